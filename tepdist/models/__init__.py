@@ -1,0 +1,1 @@
+"""The Pyomo formulations, and the one place that hands them to HiGHS."""

@@ -1,0 +1,1 @@
+"""What is to be planned: frozen data, numpy only."""

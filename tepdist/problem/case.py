@@ -1,0 +1,100 @@
+"""A network, its future load and the corridors where circuits could be built."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tepdist.problem.arrays import Flags, Floats, Ints
+
+BASE_MVA = 100.0
+
+
+@dataclass(frozen=True, eq=False)
+class Buses:
+    """One entry for each bus. At least one of `gen_mw` and `gen_max_mw` is given."""
+
+    name: tuple[str, ...]
+    load_mw: Floats  # a negative load is a fixed injection
+    gen_mw: Floats | None
+    gen_max_mw: Floats | None
+    gen_min_mw: Floats
+    x: Floats | None = None  # NaN where a bus has no position
+    y: Floats | None = None
+    geographic: bool = False  # x and y are longitude and latitude
+
+    def __len__(self) -> int:
+        return len(self.name)
+
+
+@dataclass(frozen=True, eq=False)
+class Corridors:
+    """One entry for each kind of circuit, with the figures of one circuit. Users count corridors from 1."""
+
+    from_bus: Ints  # positions in `Buses`
+    to_bus: Ints
+    existing: Ints
+    reactance_pu: Floats  # on BASE_MVA, any tap ratio included; may be negative, never 0
+    capacity_mw: Floats  # inf where unrated
+    cost: Floats
+    max_new: Floats  # inf where unlimited
+    shift_deg: Floats  # a circuit carries (angle at from_bus - angle at to_bus - shift) / reactance
+    angle_min_deg: Floats  # limits on the angle at from_bus less that at to_bus while a circuit stands; -inf if none
+    angle_max_deg: Floats
+    emergency_mw: Floats  # the rating after an outage, at least `capacity_mw`
+    outage: Flags  # whether the loss of one circuit is on the N-1 list
+    route: tuple[str, ...]  # "" where the corridor shares no right of way
+    route_max_new: Floats  # the same on every corridor of a route; inf where unlimited
+
+    def __len__(self) -> int:
+        return len(self.from_bus)
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """Existing DC links. A link draws a chosen flow at `from_bus` and delivers it, less its losses, at `to_bus`."""
+
+    from_bus: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    to_bus: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    min_mw: Floats = field(default_factory=lambda: np.zeros(0))
+    max_mw: Floats = field(default_factory=lambda: np.zeros(0))
+    loss_mw: Floats = field(default_factory=lambda: np.zeros(0))  # losses are loss_mw + loss_fraction * flow
+    loss_fraction: Floats = field(default_factory=lambda: np.zeros(0))
+
+    def __len__(self) -> int:
+        return len(self.from_bus)
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """One forecast, with a value for every bus."""
+
+    name: str
+    load_mw: Floats
+    gen_mw: Floats | None
+    gen_max_mw: Floats | None
+    year: int | None = None  # given for all of a case's scenarios or for none
+    weight: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A planning case. Where it has scenarios, they are the states to serve, in place of the buses' own figures."""
+
+    name: str
+    buses: Buses
+    corridors: Corridors
+    links: Links = field(default_factory=Links)
+    scenarios: tuple[Scenario, ...] = ()
+    prefers_redispatch: bool = False  # redispatch is the default even though `gen_mw` is given
+    notes: tuple[str, ...] = ()  # how the files were read, and warnings about them
+
+    def label(self, corridor: int) -> str:
+        """A corridor as a planner names it, such as `2-6`."""
+        names = self.buses.name
+        return f"{names[self.corridors.from_bus[corridor]]}-{names[self.corridors.to_bus[corridor]]}"
+
+    def between(self, one: str, other: str) -> list[int]:
+        """The corridors that join two named buses, in either direction."""
+        names = np.array(self.buses.name, dtype=object)
+        start, end = names[self.corridors.from_bus], names[self.corridors.to_bus]
+        return np.flatnonzero(((start == one) & (end == other)) | ((start == other) & (end == one))).tolist()

@@ -1,0 +1,189 @@
+"""A case together with the assumptions under which it is planned."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, get_args
+
+import numpy as np
+
+from tepdist.problem.arrays import Floats, Ints, Plan
+from tepdist.problem.case import BASE_MVA, Case, Scenario
+from tepdist.problem.errors import InputError
+from tepdist.problem.states import OperatingState, Outage
+
+Model = Literal["dc", "disjunctive", "hybrid", "transport"]
+Security = Literal["none", "n-1", "n-1-preventive"]
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """The whole problem as the user stated it. Corridors are positions here, counted from 0."""
+
+    case: Case
+    model: Model = "dc"
+    redispatch: bool = False
+    greenfield: bool = False
+    shed_cost: float | None = None
+    max_new: int | None = None  # the user's cap for corridors that have none of their own
+    security: Security = "none"
+    discount_rate: float | None = None
+    forbid: tuple[int, ...] = ()
+    require: tuple[tuple[int, int], ...] = ()  # (corridor, least new circuits by the last period)
+
+    def __post_init__(self) -> None:
+        faults = self._flag_faults() or self._requirement_faults()
+        if faults:
+            raise InputError(*faults)
+
+    @cached_property
+    def years(self) -> tuple[int | None, ...]:
+        """The year of each period, or `(None,)` for a case without years."""
+        return tuple(sorted({s.year for s in self.case.scenarios if s.year is not None})) or (None,)
+
+    @cached_property
+    def discount(self) -> Floats:
+        """What one unit spent in each period is worth in the first."""
+        years = np.array([year or 0 for year in self.years], dtype=float)
+        return (1 + (self.discount_rate or 0.0)) ** (years[0] - years)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of a plan."""
+        return len(self.years), len(self.case.corridors)
+
+    @cached_property
+    def price(self) -> Floats:
+        """The cost of each entry of a plan, so that investment is linear in it; never negative."""
+        return np.outer(self.discount - np.append(self.discount[1:], 0.0), self.case.corridors.cost)
+
+    def investment(self, plan: Plan) -> float:
+        return float(np.vdot(self.price, plan))
+
+    @cached_property
+    def existing(self) -> Ints:
+        return self.case.corridors.existing * (not self.greenfield)
+
+    @cached_property
+    def lower(self) -> Plan:
+        """The least that a plan may build."""
+        lower = np.zeros(self.shape, np.int64)
+        for corridor, circuits in self.require:
+            lower[-1, corridor] = max(lower[-1, corridor], circuits)
+        return lower
+
+    @cached_property
+    def upper(self) -> Floats:
+        """The most new circuits on each corridor, over all periods; inf where unlimited."""
+        corridors = self.case.corridors
+        upper = corridors.max_new.copy()
+        if self.max_new is not None:
+            upper[np.isinf(upper)] = self.max_new
+        upper[list(self.forbid)] = 0
+        return np.minimum(upper, corridors.route_max_new)
+
+    @cached_property
+    def routes(self) -> tuple[tuple[Ints, int], ...]:
+        """Each set of corridors that shares a limit on new circuits, with that limit."""
+        corridors = self.case.corridors
+        members: dict[str, list[int]] = {}
+        for corridor, route in enumerate(corridors.route):
+            if route and math.isfinite(corridors.route_max_new[corridor]):
+                members.setdefault(route, []).append(corridor)
+        return tuple((np.array(found), int(corridors.route_max_new[found[0]])) for found in members.values())
+
+    def allows(self, plan: Plan) -> bool:
+        """Whether the plan keeps to every limit on what may be built."""
+        return bool(
+            (plan >= self.lower).all()
+            and (plan <= self.upper).all()
+            and (plan[1:] >= plan[:-1]).all()
+            and all(plan[-1, members].sum() <= limit for members, limit in self.routes)
+        )
+
+    @property
+    def exact(self) -> bool:
+        """Whether new circuits obey the voltage law."""
+        return self.model in ("dc", "disjunctive")
+
+    @cached_property
+    def susceptance_mw(self) -> Floats:
+        """MW that one circuit carries per radian."""
+        return BASE_MVA / self.case.corridors.reactance_pu
+
+    @cached_property
+    def shift_rad(self) -> Floats:
+        return np.radians(self.case.corridors.shift_deg)
+
+    def flow_limits_mw(self, emergency: bool = False) -> tuple[Floats, Floats]:
+        """The least and most that one circuit may carry from `from_bus`; either may be infinite.
+
+        An angle limit acts, in every model, as the flow limit that it implies.
+        """
+        corridors = self.case.corridors
+        rating = corridors.emergency_mw if emergency else corridors.capacity_mw
+        ends = self.susceptance_mw * (np.radians([corridors.angle_min_deg, corridors.angle_max_deg]) - self.shift_rad)
+        return np.maximum(-rating, ends.min(axis=0)), np.minimum(rating, ends.max(axis=0))
+
+    @cached_property
+    def states(self) -> tuple[OperatingState, ...]:
+        """The scenarios to serve, in the order of their periods."""
+        buses = self.case.buses
+        scenarios = self.case.scenarios or (Scenario("base", buses.load_mw, buses.gen_mw, buses.gen_max_mw),)
+        return tuple(sorted(map(self._state, scenarios), key=lambda state: state.period))
+
+    @cached_property
+    def outages(self) -> tuple[Outage, ...]:
+        """Every outage that some plan could meet. Only the hybrid model tells a new circuit from an existing one."""
+        if self.security == "none":
+            return ()
+        listed = self.case.corridors.outage
+        new = listed & (self.upper > 0) & ((self.existing == 0) | (self.model == "hybrid"))
+        return (
+            *(Outage(corridor, False) for corridor in np.flatnonzero(listed & (self.existing > 0)).tolist()),
+            *(Outage(corridor, True) for corridor in np.flatnonzero(new).tolist()),
+        )
+
+    @property
+    def preventive(self) -> bool:
+        """Whether generation, shedding and DC links must stay as they are after an outage."""
+        return self.security == "n-1-preventive"
+
+    def _state(self, scenario: Scenario) -> OperatingState:
+        columns = (scenario.gen_max_mw, scenario.gen_mw) if self.redispatch else (scenario.gen_mw, scenario.gen_max_mw)
+        most = next(column for column in columns if column is not None)
+        period = self.years.index(scenario.year)
+        price = None if self.shed_cost is None else float(self.shed_cost * scenario.weight * self.discount[period])
+        least = np.minimum(self.case.buses.gen_min_mw, most)
+        return OperatingState(scenario.name, period, scenario.load_mw, least, most, price)
+
+    def _flag_faults(self) -> list[str]:
+        faults = [
+            f'--{flag} "{value}" is not one of {", ".join(get_args(kind))}'
+            for flag, value, kind in (("model", self.model, Model), ("security", self.security, Security))
+            if value not in get_args(kind)
+        ]
+        numbers = {"shed-cost": self.shed_cost, "max-new": self.max_new, "discount-rate": self.discount_rate}
+        faults += [
+            f"--{flag} must be a finite number, 0 or more, not {value}"
+            for flag, value in numbers.items()
+            if value is not None and not 0 <= value < math.inf
+        ]
+        if self.max_new is not None and self.max_new % 1 > 0:
+            faults.append(f"--max-new must be a whole number, not {self.max_new}")
+        if len(self.years) > 1 and self.discount_rate is None:
+            faults.append(f"{self.case.name} has several years: give a rate, such as --discount-rate 0.1")
+        return faults
+
+    def _requirement_faults(self) -> list[str]:
+        faults = [
+            f"--require asks for {circuits} on corridor {corridor + 1} ({self.case.label(corridor)}), but "
+            + ("--forbid rules it out" if corridor in self.forbid else f"its limit is {self.upper[corridor]:g}")
+            for corridor, circuits in self.require
+            if circuits > self.upper[corridor]
+        ]
+        return faults or [
+            f'--require asks for more than the {limit} new circuits of route "{self.case.corridors.route[members[0]]}"'
+            for members, limit in self.routes
+            if self.lower[-1, members].sum() > limit
+        ]

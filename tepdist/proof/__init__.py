@@ -1,0 +1,1 @@
+"""Relaxations, cuts and the frontier, which prove bounds."""

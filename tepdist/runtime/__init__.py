@@ -1,0 +1,1 @@
+"""The driver, the actor and the workers."""

@@ -1,0 +1,1 @@
+"""The independent check of a plan, and why a study is infeasible."""
