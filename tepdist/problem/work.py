@@ -25,6 +25,13 @@ class Priced(NamedTuple):
     plan: Plan
 
 
+class Alternatives(NamedTuple):
+    """A request for up to `most` plans that cost at most `1 + within` times the best."""
+
+    most: int
+    within: float
+
+
 class Worker(Protocol):
     """What a running task sees of the run. Every call but `offer` is cheap enough for a hot loop."""
 
@@ -93,6 +100,10 @@ class Planner:
     seed: int = 0
     bound: float = field(default=0.0, init=False)
     """No plan costs less, other than those already offered. It is inf once nothing is left to rule out."""
+    listing: bool = field(default=False, init=False)
+    """Alternatives are still being sought, so a closed gap does not end the run."""
+    listed_all: bool = field(default=False, init=False)
+    """It is proved that the plans offered include the alternatives that were asked for."""
 
     def next_task(self, standing: Standing) -> Task | None:
         """None where there is nothing to start now. With no task running either, the planner has finished."""
