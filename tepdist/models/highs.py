@@ -6,7 +6,7 @@ from typing import Any
 import highspy
 import numpy as np
 from pyomo.core import ConcreteModel, Var
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from tepdist.problem.arrays import Ints
 
@@ -20,7 +20,7 @@ class Program:
     """
 
     def __init__(self, model: ConcreteModel, **options: Any) -> None:
-        form = LinearStandardFormCompiler().write(model, mixed_form=True)
+        form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
         variables = list(form.columns)
         # Pyomo leaves out variables that no row or cost uses; callers may still bound and read them.
         used = set(map(id, variables))
