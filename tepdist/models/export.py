@@ -1,0 +1,64 @@
+"""A study as one MILP in a file, for another solver."""
+
+import re
+import tempfile
+from pathlib import Path
+from typing import Literal
+
+import highspy
+import numpy as np
+from pyomo.core import Var
+
+from tepdist.models.expansion import FORMS
+from tepdist.models.formulations import Form, expansion_model
+from tepdist.models.highs import Program
+from tepdist.problem.errors import InputError
+from tepdist.problem.study import Study
+
+
+def column_name(study: Study, period: int, corridor: int) -> str:
+    """`new_7` counts the new circuits of corridor 7; with several years, `new_7_by_2030` those built by 2030."""
+    year = f"_by_{study.years[period]}".replace("-", "minus") if len(study.years) > 1 else ""
+    return f"new_{corridor + 1}{year}"
+
+
+def export(study: Study, path: str | Path, form: Literal["paper", "tight"] | None = None) -> None:
+    """Write an MPS or LP file with every scenario and outage. A corridor that may not be built has no column.
+
+    The `paper` form has the paper's equations. The `tight` form, the default for the `dc` model, has the same optimum:
+    it chains a corridor's circuits or, in the transport and hybrid models, counts them by their direction of flow.
+    """
+    path = Path(path)
+    if path.suffix.lower() not in (".mps", ".lp"):
+        raise InputError(f"{path}: the name must end in .mps or .lp")
+    if blank := np.flatnonzero(np.isinf(study.upper)).tolist():
+        raise InputError(f"a file needs a limit on new circuits, and {_named(study, blank)} none: give --max-new N")
+    tight = study.model == "dc" if form is None else form == "tight"
+    chosen: Form = ("chained" if tight else "disjunctive") if study.exact else FORMS[study.model]
+    upper = np.broadcast_to(study.upper, study.shape).astype(np.int64)
+    outages = [(scenario, outage) for scenario in range(len(study.states)) for outage in study.outages]
+    model, unlimited = expansion_model(study, study.lower, upper, chosen, outages, directed=tight)
+    if unlimited:
+        raise InputError(
+            f"{_named(study, sorted(unlimited))} no proved limit on flow or angle, which a file needs: "
+            "give the unrated corridors a rating or angle limits"
+        )
+
+    program = Program(model)
+    names = {id(circuits): column_name(study, *entry) for entry, circuits in model.new_circuits.items()}
+    variables = list(model.component_data_objects(Var))
+    for variable, column in zip(variables, program.columns(variables).tolist(), strict=True):
+        program.highs.passColName(column, names.get(id(variable)) or re.sub(r"\W+", "_", variable.name).strip("_"))
+    try:
+        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".export-") as folder:
+            draft = Path(folder, "model" + path.suffix.lower())
+            if program.highs.writeModel(str(draft)) == highspy.HighsStatus.kError:
+                raise InputError(f"{path}: cannot be written")
+            draft.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror})") from error
+
+
+def _named(study: Study, corridors: list[int]) -> str:
+    first = f"corridor {corridors[0] + 1} ({study.case.label(corridors[0])})"
+    return f"{first} has" if len(corridors) == 1 else f"{first} and {len(corridors) - 1} more have"

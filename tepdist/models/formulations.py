@@ -1,0 +1,195 @@
+"""The transport, hybrid, disjunctive and chained models, for the plans between two finite bounds.
+
+Equation numbers are those of Romero, Monticelli, Garcia and Haffner (2002).
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, Literal
+
+import numpy as np
+from pyomo.core import Binary, Block, ConcreteModel, ConstraintList, NonNegativeIntegers, Var, quicksum
+
+from tepdist.models.limits import big_m_mw, circuit_limits_mw
+from tepdist.models.network import add_angles, driving_angle
+from tepdist.models.states import add_building_limits, add_states
+from tepdist.problem.arrays import Floats, Ints, Plan
+from tepdist.problem.states import OperatingState, Outage
+from tepdist.problem.study import Study
+
+Form = Literal["transport", "hybrid", "disjunctive", "chained"]
+
+
+@dataclass(frozen=True)
+class Network:
+    """The circuits of one state: those that are sure to stand, and those that the model decides."""
+
+    study: Study
+    standing: Ints
+    standing_limits: tuple[Floats, Floats]
+    new: dict[int, Any]  # an expression for a corridor's further circuits, or a list of binaries in building order
+    new_limits: tuple[Floats, Floats]
+    flows: dict[int, Any]
+    unlimited: set[int]  # corridors that stay relaxed, as no finite limit or M is known
+
+
+def transport(block: Block, network: Network) -> None:
+    """No circuit obeys the voltage law."""
+    add_standing_flows(block, network)
+    add_free_flows(block, network)
+
+
+def hybrid(block: Block, network: Network) -> None:
+    """Standing circuits obey the voltage law; new circuits only add capacity (equations 9 to 12)."""
+    add_standing_flows(block, network)
+    add_voltage_law(block, network)
+    add_free_flows(block, network)
+
+
+def disjunctive(block: Block, network: Network) -> None:
+    """Each new circuit obeys the voltage law if it is built (equations 14 to 18)."""
+    add_standing_flows(block, network)
+    add_voltage_law(block, network)
+    big_m = add_circuit_flows(block, network)
+    for corridor, circuits in network.new.items():
+        ohmic, m = _ohmic_flow(block, network, corridor), big_m[corridor]
+        for position, built in enumerate(circuits):
+            flow = block.circuit_flow[corridor, position]
+            _keep_within(block, network, corridor, flow, built)
+            _keep_within(block, network, corridor, ohmic - flow, 1 - built, (-m, m))
+
+
+def chained(block: Block, network: Network) -> None:
+    """The DC model with an M for a corridor's first circuit alone: each other carries what the one before it does."""
+    add_standing_flows(block, network)
+    add_voltage_law(block, network)
+    big_m = add_circuit_flows(block, network)
+    for corridor, built in network.new.items():
+        flows, m = [block.circuit_flow[corridor, position] for position in range(len(built))], big_m[corridor]
+        unbuilt = None if network.standing[corridor] else (-m, m)
+        _keep_within(block, network, corridor, _ohmic_flow(block, network, corridor) - flows[0], 1 - built[0], unbuilt)
+        for (flow, this), (next_flow, following) in pairwise([*zip(flows, built, strict=True), (0, 0)]):
+            _keep_within(block, network, corridor, flow - next_flow, this - following)
+
+
+def add_standing_flows(block: Block, network: Network) -> None:
+    """Equations 11 and 17, for one circuit of each corridor."""
+    least, most = network.standing_limits
+    block.flow = Var(np.flatnonzero(network.standing).tolist(), bounds=lambda _, c: (least[c], most[c]))
+    network.flows.update({c: int(network.standing[c]) * flow for c, flow in block.flow.items()})
+
+
+def add_voltage_law(block: Block, network: Network) -> None:
+    """Equations 10 and 15."""
+    add_angles(block, network.study)
+    for corridor, flow in block.flow.items():
+        block.rows.add(flow == _ohmic_flow(block, network, corridor))
+
+
+def add_free_flows(block: Block, network: Network) -> None:
+    """Equation 12."""
+    block.free_flow = Var(list(network.new))
+    for corridor, flow in block.free_flow.items():
+        _keep_within(block, network, corridor, flow, network.new[corridor])
+        network.flows[corridor] = network.flows.get(corridor, 0) + flow
+
+
+def add_directions(block: Block, network: Network) -> None:
+    """Count a corridor's new circuits by the way that they carry power, from which a solver derives stronger cuts."""
+    least, most = network.new_limits
+    two_way = [c for c in network.new if -math.inf < least[c] < 0 < most[c] < math.inf]
+    block.directed = Var(two_way, (0, 1), domain=NonNegativeIntegers)
+    block.directed_flow = Var(two_way, (0, 1), bounds=(0, None))
+    for c in two_way:
+        block.rows.add(block.directed[c, 0] + block.directed[c, 1] == network.new[c])
+        block.rows.add(block.directed_flow[c, 0] - block.directed_flow[c, 1] == block.free_flow[c])
+        for way, limit in enumerate((most[c], -least[c])):
+            block.rows.add(block.directed_flow[c, way] <= float(limit) * block.directed[c, way])
+
+
+def add_circuit_flows(block: Block, network: Network) -> Floats:
+    """A flow for each candidate circuit. Returns each corridor's M."""
+    block.circuit_flow = Var([(c, position) for c, built in network.new.items() for position in range(len(built))])
+    for (corridor, _), flow in block.circuit_flow.items():
+        network.flows[corridor] = network.flows.get(corridor, 0) + flow
+    possible = np.isin(np.arange(len(network.standing)), list(network.new))
+    big_m = big_m_mw(network.study, network.new_limits, network.standing > 0, possible)
+    return np.where(network.standing > 0, np.abs(network.new_limits).max(axis=0), big_m)
+
+
+def expansion_model(
+    study: Study, lower: Plan, upper: Plan, form: Form, outages: Sequence[tuple[int, Outage]], directed: bool = False
+) -> tuple[ConcreteModel, set[int]]:
+    """The model, and the corridors on which it is only a relaxation since nothing limits their flow or angle."""
+    model, one_by_one = ConcreteModel(), form in ("disjunctive", "chained")
+    entries = [(period, corridor) for period, corridor in np.argwhere(upper > 0).tolist()]
+    model.new_circuits = Var(entries, domain=NonNegativeIntegers, bounds=lambda _, *e: (int(lower[e]), int(upper[e])))
+    add_building_limits(model, study)
+    built = _add_binaries(model, lower, upper) if one_by_one else {}
+    # The hybrid study's own new circuits never obey the voltage law, even where they are sure to be built.
+    sure = np.zeros_like(lower) if study.model == "hybrid" else lower
+    unlimited: set[int] = set()
+
+    def add_flows(block: Block, state: OperatingState, outage: Outage | None) -> dict[int, Any]:
+        period, emergency = state.period, outage is not None
+        block.rows = ConstraintList()
+        standing = study.existing + sure[period]
+        new: dict[int, Any] = {
+            c: built[period, c] if one_by_one else model.new_circuits[period, c] - int(sure[period, c])
+            for c in np.flatnonzero(upper[period] > sure[period]).tolist()
+        }
+        if outage is not None:
+            lost = outage.corridor
+            if not outage.new or sure[period, lost]:
+                standing[lost] -= 1
+            elif lost in new:
+                new[lost] = new[lost][1:] if one_by_one else _less_one(block, new[lost], int(upper[period, lost]))
+                if upper[period, lost] == 1:
+                    del new[lost]
+        limits = circuit_limits_mw(study, state, emergency, upper[period].astype(float))
+        network = Network(study, standing, study.flow_limits_mw(emergency), new, limits, {}, unlimited)
+        {"transport": transport, "hybrid": hybrid, "disjunctive": disjunctive, "chained": chained}[form](block, network)
+        if directed and not one_by_one and outage is None:
+            add_directions(block, network)
+        return network.flows
+
+    add_states(model, study, outages, add_flows)
+    return model, unlimited
+
+
+def _add_binaries(model: ConcreteModel, lower: Plan, upper: Plan) -> dict[tuple[int, int], list[Any]]:
+    """Equation 21, with a corridor's like circuits built in order."""
+    further = {(t, c): range(upper[t, c] - lower[t, c]) for t, c in np.argwhere(upper > lower).tolist()}
+    model.built = Var([(*entry, k) for entry, positions in further.items() for k in positions], domain=Binary)
+    built = {entry: [model.built[(*entry, k)] for k in positions] for entry, positions in further.items()}
+    for entry, circuits in built.items():
+        model.building.add(model.new_circuits[entry] == int(lower[entry]) + quicksum(circuits))
+        for this, following in pairwise(circuits):
+            model.building.add(following <= this)
+    return built
+
+
+def _less_one(block: Block, circuits: Any, most: int) -> Any:
+    """What is left of some circuits when one, if there is one, is lost."""
+    block.lost = Var(domain=Binary)
+    block.rows.add(block.lost <= circuits)
+    block.rows.add(circuits <= most * block.lost)
+    return circuits - block.lost
+
+
+def _ohmic_flow(block: Block, network: Network, corridor: int) -> Any:
+    return driving_angle(block, network.study, corridor) / float(network.study.case.corridors.reactance_pu[corridor])
+
+
+def _keep_within(
+    block: Block, network: Network, corridor: int, flow: Any, circuits: Any, limits: tuple[float, float] | None = None
+) -> None:
+    """A flow lies within `circuits` times the limits, which are those of a new circuit unless others are given."""
+    least, most = limits or (network.new_limits[0][corridor], network.new_limits[1][corridor])
+    for sign, limit in ((-1, float(least)), (1, float(most))):
+        if math.isfinite(limit):
+            block.rows.add(sign * (flow - limit * circuits) <= 0)
+        else:
+            network.unlimited.add(corridor)

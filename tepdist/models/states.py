@@ -1,0 +1,47 @@
+"""One block of a model for each state that a plan must serve, and the objective that joins them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from pyomo.core import Block, ConcreteModel, ConstraintList, NonNegativeReals, Objective, Var, quicksum
+
+from tepdist.models.network import add_dispatch, add_power_balance
+from tepdist.problem.states import OperatingState, Outage
+from tepdist.problem.study import Study
+
+AddFlows = Callable[[Block, OperatingState, Outage | None], Mapping[int, Any]]
+"""Writes a formulation's flows into a state's block, and returns each corridor's whole flow."""
+
+
+def add_states(model: ConcreteModel, study: Study, outages: Sequence[tuple[int, Outage]], add_flows: AddFlows) -> None:
+    """Serve every scenario intact, then each of `outages` in the scenario at its position in `study.states`.
+
+    The objective is equation 1 over `model.new_circuits[period, corridor]`, with each scenario's worst shedding.
+    """
+    served: list[tuple[int, Outage | None]] = [*((scenario, None) for scenario in range(len(study.states))), *outages]
+    prices = {scenario: state.shed_price for scenario, state in enumerate(study.states) if state.shed_price is not None}
+    model.worst_shedding = Var(list(prices), domain=NonNegativeReals)
+    model.worst = ConstraintList()
+    model.state = Block(range(len(served)))
+    for position, (scenario, outage) in enumerate(served):
+        block, state = model.state[position], study.states[scenario]
+        dispatch = model.state[scenario] if study.preventive else block
+        if dispatch is block:
+            add_dispatch(block, study, state)
+            if len(block.shedding):
+                model.worst.add(quicksum(block.shedding.values()) <= model.worst_shedding[scenario])
+        add_power_balance(block, study, state, dispatch, add_flows(block, state, outage))
+    investment = quicksum(float(study.price[entry]) * circuits for entry, circuits in model.new_circuits.items())
+    model.cost = Objective(expr=investment + quicksum(price * model.worst_shedding[s] for s, price in prices.items()))
+
+
+def add_building_limits(model: ConcreteModel, study: Study) -> None:
+    """A circuit once built stays, and the corridors of a route share its limit."""
+    new, last = model.new_circuits, len(study.years) - 1
+    model.building = ConstraintList()
+    for period, corridor in new:
+        if period < last:
+            model.building.add(new[period, corridor] <= new[period + 1, corridor])
+    for members, limit in study.routes:
+        if sharing := [new[last, corridor] for corridor in members.tolist() if (last, corridor) in new]:
+            model.building.add(quicksum(sharing) <= limit)
