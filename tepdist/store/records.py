@@ -1,0 +1,82 @@
+"""What a run records of itself."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from tepdist.problem.work import Alternatives
+
+FORMAT = 1
+
+Status = Literal[
+    "optimal", "gap_reached", "target_reached", "time_limit", "stopped", "infeasible", "running", "finished", "failed"
+]
+State = Literal["running", "finished", "dead"]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How a study is searched, and when to stop."""
+
+    method: str = "portfolio"
+    focus: str = "balanced"
+    seed: int = 0
+    time_limit: float | None = None  # seconds for each sitting
+    gap: float | None = None
+    target: float | None = None
+    alternatives: int | None = None
+    within: float = 0.0
+
+    @property
+    def listing(self) -> Alternatives | None:
+        return None if self.alternatives is None else Alternatives(self.alternatives, self.within)
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Where a run stands. A sitting is one `solve` or `resume`, and `seconds` covers them all."""
+
+    status: Status = "running"
+    lower_bound: float = 0.0
+    seconds: float = 0.0
+    sittings: int = 0
+    workers: int = 0
+    hosts: tuple[str, ...] = ()
+    listed_all: bool = False  # it is proved that no alternative is missing
+    reasons: tuple[str, ...] = ()  # why the study is infeasible, or why the run failed
+
+
+class Step(NamedTuple):
+    """The incumbent and the bound just after a strategy improved one of them."""
+
+    seconds: float
+    cost: float | None
+    lower_bound: float
+    improved: Literal["cost", "bound"]
+    strategy: str
+
+
+class Tally(NamedTuple):
+    """What a strategy has spent and gained. The run's first plan is an improvement with no `gain`."""
+
+    strategy: str
+    tasks: int = 0
+    seconds: float = 0.0
+    moves: int = 0
+    lps: int = 0
+    improvements: int = 0
+    gain: float = 0.0
+    bound_gain: float = 0.0
+    failures: int = 0
+
+
+class Event(NamedTuple):
+    """Something that a user should know of, such as a host that was lost."""
+
+    seconds: float
+    message: str
+
+
+def gap_of(cost: float | None, bound: float) -> float | None:
+    if cost is None:
+        return None
+    return max(0.0, (cost - bound) / cost) if cost > 0 else 0.0
