@@ -1,0 +1,132 @@
+"""Operate plans in one scenario, through all of its outages, with as few LPs as will do."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tepdist.models.rent import Operation, RentLP
+from tepdist.problem.arrays import Floats, Ints
+from tepdist.problem.states import OperatingState, Outage
+from tepdist.problem.study import Study
+from tepdist.search.flows import SLACK_MW, Grid, Network
+from tepdist.search.screens import AngleScreen, CutScreen, Screen
+
+RENTED_MW = 1e-5
+"""Less than this is rounding."""
+
+SCREENED_AT_ONCE = 256
+"""Outages in one dense block, which keeps memory linear in the network."""
+
+
+class Trial(NamedTuple):
+    """How a plan fared: the operation that decided it, after `outage`, and that of the intact network if it holds."""
+
+    charge: float  # for shedding; inf where the plan rents or cannot be operated
+    operation: Operation | None
+    outage: Outage | None = None
+    intact: Operation | None = None
+
+
+class Operator:
+    """Holds one scenario's warm LPs, and remembers which outages have given trouble."""
+
+    def __init__(self, study: Study, state: OperatingState, grid: Grid, rents: Floats) -> None:
+        self.study, self.state, self.lps = study, state, 0
+        self.screen: Screen = (AngleScreen if study.exact else CutScreen)(study, state, grid)
+        self._grid = grid
+        self._test_rents = rents if state.shed_price is None else None
+        self._lp = RentLP(study, state)
+        self._outages = list(study.outages)  # those that last failed come first
+        self._watched: list[Outage] = []  # preventive: the outages in the LP
+        self._turn = 0
+        self._suspect: Outage | None = None
+
+    def rent(self, new: Ints, rents: Floats) -> Trial:
+        """Operate the plan in each state until one rents capacity."""
+        if self.state.shed_price is None:
+            self._test_rents = rents  # any rents tell whether a plan holds, and these keep the basis optimal
+        return self._attempt(new, rents, math.inf, self._suspect)
+
+    def test(self, new: Ints, most_charge: float = math.inf, first: Outage | None = None) -> Trial:
+        """Operate the plan in each state, beginning with `first`, until one fails or is charged `most_charge`."""
+        return self._attempt(new, self._test_rents, most_charge, first)
+
+    def _attempt(self, new: Ints, rents: Floats | None, most_charge: float, first: Outage | None) -> Trial:
+        if self.study.preventive and self._outages:
+            return self._attempt_preventive(new, rents, most_charge)
+        self._suspect = None
+        worst = Trial(-math.inf, None)
+        for outage in (first, None) if first and self._applies(first, new) else (None,):
+            trial = self._solve(new, rents, outage)
+            if trial.charge >= most_charge:
+                return trial
+            worst = max(worst, trial, key=lambda trial: trial.charge)
+        intact = trial.operation
+        assert intact is not None
+        for outage in self._doubtful(new, intact) if self._outages else ():
+            trial = self._solve(new, rents, outage)
+            if trial.charge >= most_charge:
+                self._outages.insert(0, self._outages.pop(self._outages.index(outage)))
+                return trial
+            worst = max(worst, trial, key=lambda trial: trial.charge)
+        return worst._replace(intact=intact)
+
+    def _solve(self, new: Ints, rents: Floats | None, outage: Outage | None) -> Trial:
+        trial = self._judge(self._lp.solve(new, rents, (outage,)), outage)
+        if outage and trial.charge == math.inf:
+            self._suspect = outage
+        return trial
+
+    def _judge(self, operation: Operation | None, outage: Outage | None) -> Trial:
+        self.lps += 1
+        if operation is None or (operation.value > 0 and operation.rented_mw.max(initial=0) > RENTED_MW):
+            return Trial(math.inf, operation, outage)
+        return Trial(operation.value if self.state.shed_price else 0.0, operation, outage)
+
+    def _applies(self, outage: Outage, new: Ints) -> bool:
+        return not outage.new or new[outage.corridor] > 0
+
+    def _doubtful(self, new: Ints, intact: Operation) -> list[Outage]:
+        """The outages that the intact network's dispatch is not known to survive."""
+        outages = [outage for outage in self._outages if self._applies(outage, new)]
+        if not self.study.exact:
+            return outages
+        overload = self._overloads(new, outages, intact)
+        return [outage for outage, mw in zip(outages, overload, strict=True) if mw > SLACK_MW]
+
+    def _overloads(self, new: Ints, outages: list[Outage], intact: Operation) -> Floats:
+        network = Network(self._grid, self.study.existing + new)
+        corridors, overload = np.array([outage.corridor for outage in outages], int), np.zeros(len(outages))
+        for start in range(0, len(outages), SCREENED_AT_ONCE):
+            block = slice(start, start + SCREENED_AT_ONCE)
+            transfers = network.transfers(corridors[block])
+            overload[block] = network.overload_without(corridors[block], transfers, intact.injection_mw[:, None], True)
+        return overload
+
+    def _attempt_preventive(self, new: Ints, rents: Floats | None, most_charge: float) -> Trial:
+        """One LP holds the intact network and the outages that have bound; others join it when they overload."""
+        outages = [outage for outage in self._outages if self._applies(outage, new)]
+        if not self.study.exact:
+            self._watched = outages  # without the voltage law, flows after an outage need an LP anyway
+        joined: set[Outage] = set()
+        while True:
+            if len(self._watched) >= len(self._lp.networks):
+                self._lp = RentLP(self.study, self.state, 1 + max(2, math.ceil(1.5 * len(self._watched))))
+            spare = len(self._lp.networks) - len(self._watched)
+            trial = self._judge(self._lp.solve(new, rents, [None] * spare + self._watched), None)
+            if trial.charge >= most_charge or trial.operation is None:
+                return trial
+            others = [outage for outage in outages if outage not in self._watched]
+            overload = self._overloads(new, others, trial.operation) if others else np.zeros(0)
+            if overload.max(initial=0) <= SLACK_MW:
+                return trial._replace(intact=trial.operation)
+            worst = others[int(overload.argmax())]
+            if spare == 1 and len(joined) < len(self._watched):  # replace, in turn, those that joined for other plans
+                while self._watched[self._turn % len(self._watched)] in joined:
+                    self._turn += 1
+                self._watched[self._turn % len(self._watched)] = worst
+                self._turn += 1
+            else:
+                self._watched.append(worst)
+            joined.add(worst)

@@ -1,0 +1,114 @@
+"""Add circuits to a plan until it holds."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from tepdist.problem.arrays import Floats, Plan
+from tepdist.search.evaluator import LEAST_SHARE, Evaluator, Operated
+from tepdist.search.operation import RENTED_MW, Trial
+from tepdist.search.relief import best_relief
+
+FULL_RENT = 1e3
+"""A corridor with no room left rents at this times the dearest rent, so that the LP always has a solution."""
+
+MOST_STEPS = 200
+"""A repair that takes this many steps more than there are corridors is taken to be going round in circles."""
+
+
+@dataclass(frozen=True)
+class Style:
+    """The choices that make one repair differ from another."""
+
+    markup: Floats | float = 1.0  # on each corridor's cost
+    share: float = 1.0  # each step builds wherever at least this share of the most is rented
+    need_mw: float = math.inf  # a circuit is priced as if it carried no more than this, which favours small ones
+    by_relief: bool = False  # hold the dispatch and use no LP, as far as that goes
+    budget: float = math.inf  # give up on investing more
+
+
+def repair(evaluator: Evaluator, plan: Plan, style: Style | None = None, like: Operated | None = None) -> Operated | None:
+    """The plan with enough added to hold, or None. `like` is a similar plan that holds, whose operation is reused."""
+    plan, style, trials = plan.copy(), style or Style(), []
+    for period in range(len(plan)):
+        known = None if like is None else like.trials[period]
+        if like is None or not np.array_equal(plan[period], like.plan[period]):
+            relieved = style.by_relief and known is not None and _relieve(evaluator, plan, period, style, known)
+            known = known if relieved else _rent(evaluator, plan, period, style)
+        if known is None:
+            return None
+        trials.append(known)
+    return evaluator.priced(plan, trials)
+
+
+def build(plan: Plan, period: int, corridor: int) -> None:
+    """Have one more circuit stand by this period, bringing a later one forward if there is any."""
+    plan[period:, corridor] = np.maximum(plan[period:, corridor], plan[period, corridor] + 1)
+
+
+def _asked_cost(evaluator: Evaluator, plan: Plan, period: int, style: Style) -> Floats:
+    """What one more circuit adds to the cost: little, where it only brings a later one forward."""
+    discount = evaluator.study.discount
+    worth = discount[period]
+    if period < len(plan) - 1:
+        later = np.where(plan[period:] > plan[period], discount[period:, None], 0).max(axis=0)
+        worth = np.maximum(worth - later, LEAST_SHARE * worth)
+    return evaluator.circuit_cost * style.markup * worth
+
+
+def _relieve(evaluator: Evaluator, plan: Plan, period: int, style: Style, known: list[Trial]) -> bool:
+    """Build until the dispatches of `known` overload nothing; False where that stalls."""
+    study = evaluator.study
+    if not study.exact or study.outages or any(trial.charge for trial in known):
+        return False
+    cost, position, holding = _asked_cost(evaluator, plan, period, style), 0, 0
+    for _ in range(MOST_STEPS):
+        intact = known[position].intact
+        assert intact is not None
+        circuits, room = study.existing + plan[period], evaluator.room(plan, period)
+        corridor, overload_mw = best_relief(evaluator.grid, circuits, intact.injection_mw, cost, room)
+        if not overload_mw:
+            position, holding = (position + 1) % len(known), holding + 1
+            if holding == len(known):
+                return True
+        elif corridor is None:
+            break
+        else:
+            build(plan, period, corridor)
+            holding = 0
+            if study.investment(plan) > style.budget:
+                break
+    return False
+
+
+def _rent(evaluator: Evaluator, plan: Plan, period: int, style: Style) -> list[Trial] | None:
+    """Build where the LP rents most, until no scenario of the period rents anything."""
+    study, operators = evaluator.study, evaluator.periods[period]
+    room, rents, holding, position = None, evaluator.rents, dict[int, Trial](), 0
+    for _ in range((MOST_STEPS + plan.shape[1]) * len(operators)):
+        if study.investment(plan) > style.budget or evaluator.expired():
+            break
+        now = evaluator.room(plan, period)
+        if room is None or not np.array_equal(now, room):
+            rents = _asked_cost(evaluator, plan, period, style) / np.minimum(evaluator.rating_mw, style.need_mw)
+            room, rents = now, np.where(now, rents, FULL_RENT * rents.max(initial=0))
+        trial = operators[position].rent(plan[period], rents)
+        if trial.charge < math.inf:
+            holding[position] = trial
+            if len(holding) == len(operators):
+                return [holding[position] for position in range(len(operators))]
+            position = (position + 1) % len(operators)
+            continue
+        if trial.operation is None:
+            break
+        rented_mw = trial.operation.rented_mw * room
+        least_more = float(rented_mw @ evaluator.rents) * (study.discount[period] if period == len(plan) - 1 else 0)
+        if rented_mw.max() <= RENTED_MW or study.investment(plan) + least_more > style.budget:
+            break
+        for corridor in np.flatnonzero(rented_mw >= style.share * rented_mw.max() - RENTED_MW / 2).tolist():
+            for _ in range(int(min(max(rented_mw[corridor] / evaluator.rating_mw[corridor], 1), MOST_STEPS))):
+                if evaluator.room(plan, period)[corridor]:
+                    build(plan, period, corridor)
+        holding.clear()
+    return None
