@@ -99,8 +99,8 @@ def _charge(state, shed_mw):
 @cache
 def _least_charge(study):
     """What shedding costs even with everything built and no voltage law."""
-    plenty = tuple(np.minimum(study.upper, 1000).astype(int).tolist())
-    return sum(_charge(state, _cut_shedding(study, index, plenty)) for index, state in enumerate(study.states))
+    plenty = tuple(np.minimum(study.upper, 100).astype(int).tolist())
+    return sum(_charge(state, _worst(study, state, plenty, relaxed=True)) for state in study.states)
 
 
 def _networks(study, new):
@@ -145,17 +145,23 @@ def least_shedding(study, index, new):
 
     Without a price on shedding, it stops at the first state that fails.
     """
-    state, networks = study.states[index], list(_networks(study, new))
-    worst = 0.0
+    return _worst(study, study.states[index], new, relaxed=False)
+
+
+def _worst(study, state, new, relaxed):
+    networks, worst = list(_networks(study, new)), 0.0
     for together in [networks] if study.security == "n-1-preventive" else [[network] for network in networks]:
-        worst = max(worst, _solve(study, state, together))
+        worst = max(worst, _solve(study, state, together, relaxed))
         if _charge(state, worst) == math.inf:
             break
     return worst
 
 
-def _solve(study, state, networks):
-    """Columns: generation, shedding and links, then each network's angles and the flows free of the voltage law."""
+def _solve(study, state, networks, relaxed):
+    """Columns: generation, shedding and links, then each network's angles and the flows free of the voltage law.
+
+    If `relaxed`, no flow obeys that law and any of the new circuits may be left unbuilt.
+    """
     corridors, links = study.case.corridors, study.case.links
     buses, count = len(state.load_mw), len(corridors)
     shared, each = 2 * buses + len(links), buses + count
@@ -174,17 +180,22 @@ def _solve(study, state, networks):
             demand[links.to_bus[link]] += links.loss_mw[link]
         for k in range(count):
             i, j, per_degree = corridors.from_bus[k], corridors.to_bus[k], math.pi / 1.8 / corridors.reactance_pu[k]
-            ohmic = {"transport": 0, "hybrid": old[k]}.get(study.model, old[k] + new[k])
+            ohmic = {"transport": 0, "hybrid": old[k]}.get(study.model, old[k] + new[k]) * (not relaxed)
             free, offset = old[k] + new[k] - ohmic, per_degree * corridors.shift_deg[k]
             rating = (corridors.emergency_mw if after else corridors.capacity_mw)[k]
             low, high = sorted([per_degree * corridors.angle_min_deg[k], per_degree * corridors.angle_max_deg[k]])
             low, high = max(low - offset, -rating), min(high - offset, rating)
+            if relaxed and low > high and not old[k]:
+                free = 0
             if ohmic + free and low > high:
                 return math.inf
             driven = per_degree * (column[angle + i] - column[angle + j])
             if ohmic:
                 rows.append((driven, low + offset, high + offset))
             least[loose + k], most[loose + k] = (free * low, free * high) if free else (0, 0)
+            if relaxed:
+                sure = old[k] * np.array([low, high]) if old[k] else (0, 0)
+                least[loose + k], most[loose + k] = min(least[loose + k], sure[0]), max(most[loose + k], sure[1])
             for bus, sign in ((i, -1), (j, 1)):
                 net[bus] += sign * (ohmic * driven + column[loose + k])
                 demand[bus] += sign * ohmic * offset

@@ -7,11 +7,12 @@ from functools import cache
 import numpy as np
 
 from tepdist.problem.case import Links, Scenario
+from tepdist.problem.entries import plan_of
 from tepdist.problem.study import Study
-from tests.networks import make_case
+from tests.networks import make_case, paper_case
 
-SEEDS = range(24)
-"""Between them these have every kind of plain network; `tests/verify/test_tiny.py` holds that true."""
+SEEDS = (*range(24), 30, 46)
+"""Between them these have every kind of network; `tests/verify/test_tiny.py` holds that true."""
 
 MODELS = ("dc", "disjunctive", "hybrid", "transport")
 MATPOWER_FEATURES = ("shifts", "angle_limits", "unrated", "negative_reactance", "negative_load", "min_gen", "links")
@@ -178,3 +179,17 @@ def adding_overloads(model="dc"):
     """The network holds as it stands, and under the voltage law fails with the stiff, weak candidate built."""
     corridors = [(1, 2, 1, 0.4, 100, 30, 1), (1, 3, 1, 0.1, 20, 30, 0), (3, 2, 0, 0.1, 100, 0, 1)]
     return Study(make_case([0, 100, 0], [100, 0, 0], corridors), model)
+
+
+def garver_through_the_years():
+    """Garver's system at 70 %, 100 % and 130 % of its load and generation, in years 0, 5 and 10."""
+    case = paper_case("garver6")
+    columns = case.buses.load_mw, case.buses.gen_mw, case.buses.gen_max_mw
+    growth = {0: 0.7, 5: 1.0, 10: 1.3}
+    scenarios = (Scenario(f"year {year}", *(share * c for c in columns), year=year) for year, share in growth.items())
+    return replace(case, scenarios=tuple(scenarios))
+
+
+def garver_plan(study, circuits):
+    """The plan that builds, from the start, the circuits of a mapping such as `{"2-6": 4}`."""
+    return plan_of(study, ((study.case.between(*ends.split("-"))[0], count, None) for ends, count in circuits.items()))

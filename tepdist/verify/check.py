@@ -8,6 +8,7 @@ import numpy as np
 from tepdist.problem.arrays import Floats, Plan
 from tepdist.problem.states import UNSERVED_TOLERANCE_MW, OperatingState, Outage
 from tepdist.problem.study import Study
+from tepdist.verify.balance import NOISE_MW
 from tepdist.verify.grid import Grid
 from tepdist.verify.security import Served, serve
 from tepdist.verify.words import corridor_name, counted, megawatts, state_name
@@ -89,6 +90,8 @@ def shortfall(study: Study, state: OperatingState, served: Served) -> str:
     worst = served.worst
     if worst.imbalance_mw == 0:
         what = f"{megawatts(worst.unserved_mw)} of load is not served"
+    elif (unbalanced_mw := max(worst.surplus_mw, worst.deficit_mw)) > _unavoidable_mw(study, state) + NOISE_MW:
+        what = f"angle limits and phase shifts force flows that leave {megawatts(unbalanced_mw)} unbalanced"
     elif worst.surplus_mw >= max(worst.deficit_mw, worst.forced_mw):
         what = f"{megawatts(worst.surplus_mw)} of minimum generation or fixed injection cannot be absorbed"
     elif worst.deficit_mw >= worst.forced_mw:
@@ -122,6 +125,13 @@ def broken_limits(study: Study, plan: Plan) -> list[str]:
         for members, most in study.routes
         if total[members].sum() > most
     ]
+
+
+def _unavoidable_mw(study: Study, state: OperatingState) -> float:
+    """All that buses must inject or draw whatever is shed. Any more imbalance than this comes from the circuits."""
+    links = study.case.links
+    fixed = [state.gen_min_mw, -state.gen_max_mw, -state.load_mw, links.min_mw, -links.max_mw, abs(links.loss_mw)]
+    return float(np.maximum(np.concatenate(fixed), 0).sum())
 
 
 def _charge(state: OperatingState, served: Served) -> float:

@@ -1,0 +1,154 @@
+"""Sets of buses that cannot balance even with everything built and no voltage law. Each proves a study infeasible."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from tepdist.problem.arrays import Flags, Floats, Ints
+from tepdist.problem.states import UNSERVED_TOLERANCE_MW, OperatingState, Outage
+from tepdist.problem.study import Study
+from tepdist.verify.balance import NOISE_MW
+from tepdist.verify.grid import islands
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """Some buses in one state, which must import power or, if not `importing`, export it."""
+
+    study: Study
+    scenario: int  # a position in `Study.states`
+    inside: Flags
+    importing: bool
+    outage: Outage | None = None
+
+    @property
+    def state(self) -> OperatingState:
+        return self.study.states[self.scenario]
+
+    @cached_property
+    def border(self) -> Ints:
+        """The corridors with one end inside, whether or not they may have a circuit."""
+        corridors = self.study.case.corridors
+        return np.flatnonzero(self.inside[corridors.from_bus] != self.inside[corridors.to_bus])
+
+    @cached_property
+    def need_mw(self) -> float:
+        """What must cross the border, with generation, shedding and DC links doing all that they can."""
+        links, (least, most) = self.study.case.links, _injections(self.state)
+        gain = (1 - links.loss_fraction) * self.inside[links.to_bus] - self.inside[links.from_bus]
+        by_link = np.where(gain, gain * np.nan_to_num([links.min_mw, links.max_mw]), 0)
+        losses = links.loss_mw @ self.inside[links.to_bus]
+        if self.importing:
+            return float(losses - most[self.inside].sum() - by_link.max(axis=0).sum())
+        return float(least[self.inside].sum() + by_link.min(axis=0).sum() - losses)
+
+    @cached_property
+    def capacity_mw(self) -> float:
+        """The most that the border can carry, with each route given to its strongest circuits."""
+        study = self.study
+        least, most = _circuit_limits(study, self.outage)
+        forwards = self.inside[study.case.corridors.to_bus] == self.importing
+        each = np.zeros(len(least))
+        each[self.border] = np.where(forwards, most, -least)[self.border]
+        circuits = _most_circuits(study, self.outage)
+        for members, left in study.routes:
+            for corridor in members[np.argsort(-each[members], kind="stable")]:
+                spare = max(circuits[corridor] - study.existing[corridor], 0)
+                circuits[corridor] -= spare - min(spare, left)
+                left -= min(spare, left)
+        return float(_times(circuits, each).sum())
+
+    @property
+    def short_mw(self) -> float:
+        return self.need_mw - self.capacity_mw
+
+    @property
+    def blocked(self) -> bool:
+        return self.short_mw >= (UNSERVED_TOLERANCE_MW if self.importing else NOISE_MW)
+
+
+def bottlenecks(study: Study) -> Iterator[Region]:
+    """The plainest that each scenario has: those of the intact network, else those that follow an outage."""
+    for scenario in range(len(study.states)):
+        everywhere = np.ones(len(study.case.buses), bool)
+        parts = _parts(study, everywhere, _most_circuits(study, None))
+        # The main island's shortage would only repeat that of the whole system.
+        whole = _blocked(study, scenario, [everywhere], None)
+        apart = _blocked(study, scenario, sorted(parts, key=np.sum)[: -1 if whole else None], None)
+        narrow, flows = _cuts(study, scenario, None)
+        yield from whole + apart or narrow or _after_outages(study, scenario, flows)
+
+
+def _after_outages(study: Study, scenario: int, flows: Floats) -> Iterator[Region]:
+    """`flows` balance every bus, so only the loss of a circuit that they need can matter."""
+    left = _most_circuits(study, None) - 1
+    least, most = (_times(left, limit) for limit in study.flow_limits_mw(emergency=True))
+    for corridor, outage in {outage.corridor: outage for outage in study.outages}.items():
+        if not least[corridor] <= flows[corridor] <= most[corridor]:
+            yield from _cuts(study, scenario, outage)[0]
+
+
+def _cuts(study: Study, scenario: int, outage: Outage | None) -> tuple[list[Region], Floats]:
+    """Route the most power through the fully built network; the buses whose balance has a price are the regions."""
+    corridors, links, state = study.case.corridors, study.case.links, study.states[scenario]
+    buses, count = len(state.load_mw), len(corridors) + len(links)
+    circuits = _most_circuits(study, outage)
+    ends = np.concatenate([corridors.from_bus, links.from_bus, corridors.to_bus, links.to_bus])
+    signs = np.concatenate([-np.ones(count), np.ones(len(corridors)), 1 - links.loss_fraction])
+    one = sparse.eye_array(buses)
+    arcs = sparse.coo_array((signs, (ends, np.tile(np.arange(count), 2))), (buses, count))
+    flow_bounds = [_times(circuits, limit) for limit in _circuit_limits(study, outage)]
+    bounds = [flow_bounds, (links.min_mw, links.max_mw), _injections(state), np.tile([[0], [np.inf]], 2 * buses)]
+    result = linprog(
+        np.concatenate([np.zeros(count + buses), np.ones(2 * buses)]),
+        A_eq=sparse.hstack([arcs, one, one, -one]),
+        b_eq=np.bincount(links.to_bus, links.loss_mw, buses),
+        bounds=np.hstack([np.asarray(pair) for pair in bounds]).T,
+    )
+    if result.status != 0:
+        return [], np.full(len(corridors), np.nan)
+    price = result.eqlin.marginals
+    sets = [part for side in (price > 0.5, price < -0.5) for part in _parts(study, side, circuits)]
+    return _blocked(study, scenario, sets, outage), result.x[: len(corridors)]
+
+
+def _blocked(study: Study, scenario: int, sets: list[Flags], outage: Outage | None) -> list[Region]:
+    regions = (Region(study, scenario, inside, importing, outage) for inside in sets for importing in (True, False))
+    return sorted((region for region in regions if region.blocked), key=lambda region: -region.short_mw)
+
+
+def _parts(study: Study, inside: Flags, circuits: Floats) -> list[Flags]:
+    """The connected parts of a set of buses."""
+    corridors = study.case.corridors
+    island = islands(study, np.where(inside[corridors.from_bus] & inside[corridors.to_bus], circuits, 0))
+    for start, end in zip(study.case.links.from_bus, study.case.links.to_bus, strict=True):
+        if inside[start] and inside[end]:
+            island[island == island[end]] = island[start]
+    return [island == label for label in np.unique(island[inside])]
+
+
+def _injections(state: OperatingState) -> tuple[Floats, Floats]:
+    sheddable = 0 if state.shed_price is None else np.maximum(state.load_mw, 0)
+    return state.gen_min_mw - state.load_mw, state.gen_max_mw - state.load_mw + sheddable
+
+
+def _most_circuits(study: Study, outage: Outage | None) -> Floats:
+    circuits = study.existing + study.upper
+    if outage:
+        circuits[outage.corridor] = max(circuits[outage.corridor] - 1, 0)
+    return circuits
+
+
+def _circuit_limits(study: Study, outage: Outage | None) -> tuple[Floats, Floats]:
+    """Widened to take in no flow, since a plan need not build a circuit whose angle limits force one."""
+    least, most = study.flow_limits_mw(emergency=outage is not None)
+    return np.minimum(least, 0), np.maximum(most, 0)
+
+
+def _times(circuits: Floats, each_mw: Floats) -> Floats:
+    """Either factor may be infinite, and then the other may still be 0."""
+    return np.multiply(circuits, each_mw, out=np.zeros(len(each_mw)), where=(circuits > 0) & (each_mw != 0))

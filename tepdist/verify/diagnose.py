@@ -1,0 +1,188 @@
+"""Why a study has no plan, in a planner's words, and what would help."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from tepdist.problem.arrays import Flags, Plan
+from tepdist.problem.study import Study
+from tepdist.verify.bottlenecks import Region, bottlenecks
+from tepdist.verify.check import check_plan, cost_if_holds
+from tepdist.verify.words import listed, megawatts, state_name
+
+MOST_CAUSES = 6
+MOST_ROUTE_CHOICES = 64
+SHEDDING = "--shed-cost PER_MW"
+
+
+def explain_infeasible(study: Study) -> list[str]:
+    """The causes, for a study that has been proved infeasible. Never empty."""
+    return evident_causes(study) or [_subtler_cause(study)]
+
+
+def evident_causes(study: Study) -> list[str]:
+    """Causes that need no search. Any one proves the study infeasible; a study with none may still be so."""
+    regions = list(itertools.islice(_merged(bottlenecks(study)), MOST_CAUSES + 1))
+    causes = [f"{_sentence(_where(region), _fault(region))} {_remedy(region)}" for region in regions[:MOST_CAUSES]]
+    return causes + ["There are more causes than these."] * (len(regions) > MOST_CAUSES)
+
+
+def _merged(regions: Iterator[Region]) -> Iterator[Region]:
+    """One region for all the loads that nothing reaches, and one state for each region."""
+    seen = set()
+    for (stranded, *_), group in itertools.groupby(regions, lambda one: (_stranded(one), one.scenario, one.outage)):
+        if stranded:
+            first, *others = group
+            group = iter([replace(first, inside=np.any([one.inside for one in (first, *others)], axis=0))])
+        for region in group:
+            if (key := (region.inside.tobytes(), region.importing)) not in seen:
+                seen.add(key)
+                yield region
+
+
+def _stranded(region: Region) -> bool:
+    unfed = not region.state.gen_max_mw[region.inside].any() and not _has_link(region)
+    return region.importing and unfed and region.capacity_mw == 0 and not region.inside.all()
+
+
+def _has_link(region: Region) -> bool:
+    links = region.study.case.links
+    return bool((region.inside[links.from_bus] | region.inside[links.to_bus]).any())
+
+
+def _where(region: Region) -> str:
+    return state_name(region.study, region.state, region.outage)
+
+
+def _fault(region: Region) -> str:
+    study, state, short = region.study, region.state, megawatts(region.short_mw)
+    if region.inside.all():
+        load = f"{megawatts(state.load_mw.sum())} of load{' and the losses of DC links' * _has_link(region)}"
+        if region.importing:
+            return f"generation is {short} short of the {load}"
+        return f"minimum generation is {short} more than the {load}"
+    if _stranded(region):
+        loaded = region.inside & (state.load_mw > 0)
+        has, them = ("has", "it") if loaded.sum() == 1 else ("have", "them")
+        return f"{_buses(study, loaded)} {has} {megawatts(region.need_mw)} of load and no corridor can reach {them}"
+    # Name the smaller side of the border: that is where a planner looks.
+    if region.inside.mean() <= 0.5:
+        flow = f"{'into' if region.importing else 'out of'} {_buses(study, region.inside)}"
+    else:
+        flow = f"{'out of' if region.importing else 'into'} {_buses(study, ~region.inside)}"
+    must = f"{megawatts(region.need_mw)} {'' if region.importing else 'of minimum generation or fixed injection '}"
+    if region.capacity_mw == 0:
+        return f"{must}must flow {flow}, and no corridor can carry it"
+    usable = [corridor for corridor in region.border.tolist() if study.existing[corridor] + study.upper[corridor]]
+    carry = "corridor {}, fully built, carries" if len(usable) == 1 else "corridors {}, fully built, carry"
+    names = listed([f"{corridor + 1} ({study.case.label(corridor)})" for corridor in usable])
+    return f"{must}must flow {flow}, but {carry.format(names)} {short} too little"
+
+
+def _buses(study: Study, chosen: Flags) -> str:
+    names = [study.case.buses.name[bus] for bus in np.flatnonzero(chosen)]
+    return f"{'bus' if len(names) == 1 else 'buses'} {listed(names)}"
+
+
+def _remedy(region: Region) -> str:
+    flags = [
+        words
+        for words, other in _eased(region.study)
+        if not replace(region, study=other, outage=region.outage if other.outages else None).blocked
+    ]
+    corridors = region.study.case.corridors
+    data = [] if region.importing else ["lower gen_min_mw"]
+    if region.inside.all():
+        data += ["add generation"] * region.importing
+    elif region.border.size:
+        shared = any(np.isfinite(corridors.route_max_new[region.border]))
+        data.append(f"raise max_new{' and route_max_new' * shared} there")
+        data.append("add a corridor")
+    else:
+        data.append("add a corridor there")
+    if region.outage:
+        data.append(f"set outage to no on corridor {region.outage.corridor + 1}")
+    if region.importing and region.study.shed_cost is None:
+        flags.append(f"allow shedding with {SHEDDING}")
+    return _advice(flags + data)
+
+
+def _advice(remedies: list[str]) -> str:
+    *others, last = remedies
+    return f"To mend this, {', '.join([*others, f'or {last}']) if others else last}."
+
+
+def _eased(study: Study) -> Iterator[tuple[str, Study]]:
+    """Each change of one flag that could help, with the study that it gives."""
+    if not study.redispatch:
+        yield "use --redispatch", replace(study, redispatch=True)
+    if study.forbid:
+        yield "drop --forbid", replace(study, forbid=())
+    if study.require:
+        yield "drop --require", replace(study, require=())
+    if study.max_new is not None:
+        yield f"raise --max-new above {study.max_new}", replace(study, max_new=None)
+    if study.greenfield:
+        yield "drop --greenfield", replace(study, greenfield=False)
+    if study.preventive:
+        yield "use --security n-1", replace(study, security="n-1")
+    if study.security != "none":
+        yield "drop --security", replace(study, security="none")
+
+
+def _subtler_cause(study: Study) -> str:
+    """Every border is wide enough, so try the fullest plans under fewer and fewer of the study's rules."""
+    steered = replace(study, model="transport")
+    if study.model != "transport" and _has_plan(steered):
+        cause = (
+            "the corridors could carry the load if flows could be steered (--model transport has a plan), "
+            "but under the voltage law every plan overloads some circuit"
+        )
+    elif study.preventive and _has_plan(replace(steered, security="n-1")):
+        cause = "each outage can be met alone, but no one dispatch meets them all"
+    elif study.routes and _has_plan(_without_routes(steered)):
+        names = listed([f'"{study.case.corridors.route[members[0]]}"' for members, _ in study.routes])
+        cause = f"the corridors could carry the load if each were fully built, but route_max_new on {names} forbids it"
+    else:
+        cause = "no plan keeps every circuit within its rating and its angle limits"
+    sentences = [_sentence("", cause)]
+    if failure := check_plan(study, next(_fullest_plans(study))).failure:
+        sentences.append(f"With all built that may be, {failure}.")
+    eased = list(_eased(study))
+    if study.shed_cost is None:
+        eased.append((f"allow shedding with {SHEDDING}", replace(study, shed_cost=1.0)))
+    remedies = [words for words, other in eased if _has_plan(other)] + ["raise the limits", "add corridors"]
+    return " ".join([*sentences, _advice(remedies)])
+
+
+def _has_plan(study: Study) -> bool:
+    """Whether the emptiest plan or one of the fullest holds."""
+    plans = itertools.chain([study.lower], itertools.islice(_fullest_plans(study), MOST_ROUTE_CHOICES))
+    return any(cost_if_holds(study, plan) is not None for plan in plans)
+
+
+def _fullest_plans(study: Study) -> Iterator[Plan]:
+    """One plan for each order in which the corridors of each route may take their share of it."""
+    peak_mw = max(np.abs(state.load_mw).sum() for state in study.states)
+    plenty = np.ceil(peak_mw / np.maximum(study.case.corridors.capacity_mw, 1)) + 2
+    fullest = np.maximum(np.where(np.isinf(study.upper), plenty, study.upper), study.lower[-1]).astype(np.int64)
+    orders = (itertools.islice(itertools.permutations(members), MOST_ROUTE_CHOICES) for members, _ in study.routes)
+    for choice in itertools.product(*orders):
+        built = fullest.copy()
+        for order, (members, limit) in zip(choice, study.routes, strict=True):
+            built[members] = study.lower[-1, members]
+            for corridor in order:
+                built[corridor] = min(fullest[corridor], built[corridor] + limit - built[members].sum())
+        yield np.tile(built, (study.shape[0], 1))
+
+
+def _without_routes(study: Study) -> Study:
+    corridors = replace(study.case.corridors, route=("",) * len(study.case.corridors))
+    return replace(study, case=replace(study.case, corridors=corridors))
+
+
+def _sentence(where: str, fault: str) -> str:
+    text = f"{where}, {fault}" if where else fault
+    return f"{text[0].upper()}{text[1:]}."
