@@ -42,12 +42,16 @@ def is_live(folder: Path) -> bool:
         return False
 
 
-def ask_to_stop(folder: Path) -> None:
-    """A file, unlike a signal, reaches a driver on another host."""
+def stop_run(folder: Path, seconds: float) -> bool:
+    """Whether the run ended in time. The request is a file which, unlike a signal, reaches another host."""
     try:
         (folder / STOP).touch()
     except OSError as error:
         raise StoreError(f"{folder / STOP} cannot be written: {error.strerror}") from None
+    give_up = time.monotonic() + seconds
+    while (live := is_live(folder)) and time.monotonic() < give_up:
+        time.sleep(0.1)
+    return not live
 
 
 def _try_lock(file: IO[str], kind: int) -> bool:

@@ -12,7 +12,7 @@ from tepdist.problem.work import OPTIMAL_GAP, Tables
 from tepdist.store.files import StoreError, read_json, read_table, reading
 from tepdist.store.lock import is_live
 from tepdist.store.pool import Found, Pool, near_best, pool_size
-from tepdist.store.records import FORMAT, Event, Settings, State, Step, Summary, Tally, gap_of
+from tepdist.store.records import FORMAT, Event, Progress, Settings, State, Step, Summary, Tally, gap_of
 from tepdist.store.study import read_study
 from tepdist.store.tables import checkpoint_of, plans_of, records_of
 
@@ -51,12 +51,20 @@ class SavedRun:
         """Starts with the best plan; empty where none were asked for."""
         return near_best(self.plans, self.settings.listing) if self.settings.listing else []
 
+    def moment(self, events_after: float) -> Progress:
+        """The run as its driver last showed it."""
+        by = {step.improved: step.strategy for step in self.progress}
+        events = tuple(event.message for event in self.events if event.seconds > events_after)
+        figures = self.summary.seconds, self.cost, self.summary.lower_bound, self.gap
+        return Progress(*figures, by.get("cost"), by.get("bound"), self.summary.workers, events, self.folder)
+
 
 def is_run(folder: Path) -> bool:
     return (folder / RUN).is_file() or (folder / PLANS).is_file()
 
 
-def read_run(folder: str | Path) -> SavedRun:
+def read_run(folder: str | Path, locked: bool = False) -> SavedRun:
+    """`locked` says that the caller holds the run's lock, and has yet to write."""
     folder = Path(folder)
     study, settings = read_header(folder)
     damage: list[str] = []
@@ -73,7 +81,7 @@ def read_run(folder: str | Path) -> SavedRun:
         return part(RECORDS[kind], lambda path: records_of(kind, read_table(path))) or []
 
     # The writer's order reversed: a run that ends meanwhile is not taken for dead, nor a bound read before its plans.
-    live = is_live(folder)
+    live = not locked and is_live(folder)
     summary = part(STATUS, _read_summary)
     progress = records(Step)
     plans = part(PLANS, lambda path: plans_of(study, read_table(path).to_pydict()))

@@ -1,6 +1,7 @@
 """What a run records of itself."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal, NamedTuple
 
 from tepdist.problem.work import Alternatives
@@ -43,6 +44,21 @@ class Summary:
     hosts: tuple[str, ...] = ()
     listed_all: bool = False  # it is proved that no alternative is missing
     reasons: tuple[str, ...] = ()  # why the study is infeasible, or why the run failed
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A run at one moment, as saved. `events` are those since the last call."""
+
+    seconds: float
+    cost: float | None
+    lower_bound: float
+    gap: float | None
+    cost_by: str | None  # the strategy that last improved each
+    bound_by: str | None
+    workers: int
+    events: tuple[str, ...]
+    run_dir: Path
 
 
 class Step(NamedTuple):

@@ -1,0 +1,3 @@
+from tepdist.cli import main
+
+main()

@@ -1,0 +1,107 @@
+"""The functions that `tepdist` offers to Python programs. The command line calls the same ones."""
+
+import time
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any
+
+from tepdist.api.methods import Method, planner_maker, resumed_method
+from tepdist.api.options import CorridorName, Duration, seconds_of, settings_of, study_of, workers_of
+from tepdist.api.plans import PlanSource, plan_from, starts_from
+from tepdist.formats.cases import read_case
+from tepdist.problem.case import Case
+from tepdist.problem.errors import InputError
+from tepdist.problem.study import Model, Security
+from tepdist.runtime.link import checked_address
+from tepdist.runtime.sitting import Sitting
+from tepdist.store.records import Progress
+from tepdist.views.result import CheckResult, Result
+
+__all__ = ["Case", "CheckResult", "InputError", "Progress", "Result", "check", "read_case", "resume", "solve"]
+
+COMMAND_STARTED: ContextVar[float | None] = ContextVar("command_started", default=None)
+"""Set by a command whose time limit counts from its own start, on the monotonic clock."""
+
+
+def solve(
+    case: Case | str | Path,
+    *,
+    model: Model = "dc",
+    redispatch: bool | None = None,
+    greenfield: bool = False,
+    shed_cost: float | None = None,
+    max_new: int | None = None,
+    security: Security = "none",
+    discount_rate: float | None = None,
+    forbid: Sequence[CorridorName] = (),
+    require: Sequence[CorridorName] = (),
+    time_limit: Duration | None = "5m",
+    gap: float | None = None,
+    target: float | None = None,
+    method: Method = "portfolio",
+    focus: str = "balanced",
+    alternatives: int | None = None,
+    within: float = 0.02,
+    seed: int = 0,
+    start: PlanSource | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    out: str | Path | None = None,
+    progress: Callable[[Progress], object] | None = None,
+) -> Result:
+    """Search for the cheapest plan, and prove a bound. Each option is the flag of `tepdist solve` with that name.
+
+    `progress` is called after each better plan is saved, and about once a second. Ctrl-C returns the result so far,
+    with the status `stopped`. Raises `InputError` on bad input.
+    """
+    started = COMMAND_STARTED.get() or time.monotonic()
+    flags: dict[str, Any] = {"model": model, "redispatch": redispatch, "greenfield": greenfield, "security": security}
+    flags |= {"shed_cost": shed_cost, "max_new": max_new, "discount_rate": discount_rate}
+    study = study_of(case, forbid=forbid, require=require, **flags)
+    name, make_planner = planner_maker(method)
+    settings = settings_of(name, focus, seed, time_limit, gap, target, alternatives, within)
+    starts = [] if start is None else starts_from(start, study)
+    sitting = Sitting(started, make_planner, workers_of(workers), checked_address(address), progress)
+    return Result.of(sitting.solve(study, settings, None if out is None else Path(out), starts))
+
+
+def resume(
+    run: Result | str | Path,
+    *,
+    time_limit: Duration | None = None,
+    method: Method | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    progress: Callable[[Progress], object] | None = None,
+) -> Result:
+    """Carry on from a run folder, for `time_limit` or else as long as the run was first given; `"none"` is no limit.
+
+    A run of your own method needs that `method` again: nothing is imported merely because a folder names it.
+    """
+    started = COMMAND_STARTED.get() or time.monotonic()
+    folder = run.run_dir if isinstance(run, Result) else Path(run)
+    seconds = None if time_limit is None else seconds_of(time_limit)
+    sitting = Sitting(started, resumed_method(folder, method), workers_of(workers), checked_address(address), progress)
+    return Result.of(sitting.resume(folder, seconds))
+
+
+def check(
+    case: Case | str | Path,
+    plan: PlanSource,
+    *,
+    model: Model = "dc",
+    redispatch: bool | None = None,
+    greenfield: bool = False,
+    shed_cost: float | None = None,
+    max_new: int | None = None,
+    security: Security = "none",
+    discount_rate: float | None = None,
+    forbid: Sequence[CorridorName] = (),
+    require: Sequence[CorridorName] = (),
+) -> CheckResult:
+    """Whether a plan holds. It is a result, a run folder, a plan file, or rows such as those of `Result.plan`."""
+    flags: dict[str, Any] = {"model": model, "redispatch": redispatch, "greenfield": greenfield, "security": security}
+    flags |= {"shed_cost": shed_cost, "max_new": max_new, "discount_rate": discount_rate}
+    study = study_of(case, forbid=forbid, require=require, **flags)
+    return CheckResult.of(study, plan_from(plan, study))

@@ -1,0 +1,153 @@
+"""Options as users write them, turned into a study and settings."""
+
+import math
+import re
+from collections.abc import Sequence
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+from tepdist.formats.cases import read_case
+from tepdist.problem.case import Case
+from tepdist.problem.errors import InputError
+from tepdist.problem.study import Study
+from tepdist.store.records import Settings
+
+Duration = float | str
+CorridorName = str | int
+"""A corridor's number or `A-B`; for `require`, with `:N` after it where more than one circuit is needed."""
+
+UNIT_SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+SPAN = r"(\d+\.?\d*|\.\d+)\s*(min|[smhd]|$)\s*"
+MOST_ALTERNATIVES = 1000
+MOST_WORKERS = 100_000
+MOST_CIRCUITS = 1_000_000
+
+
+def study_of(
+    case: Case | str | Path,
+    *,
+    redispatch: bool | None = None,
+    greenfield: bool = False,
+    shed_cost: float | None = None,
+    max_new: int | None = None,
+    discount_rate: float | None = None,
+    forbid: Sequence[CorridorName] = (),
+    require: Sequence[CorridorName] = (),
+    **flags: Any,
+) -> Study:
+    if not isinstance(case, Case):
+        case = read_case(case)
+    if redispatch is None:
+        fixed = case.buses.gen_mw is not None or any(scenario.gen_mw is not None for scenario in case.scenarios)
+        redispatch = case.prefers_redispatch or not fixed
+    faults: list[str] = []
+    forbidden = {corridor for name in _listed(forbid) for corridor in _corridors(case, "forbid", name, faults)}
+    required = [pair for name in _listed(require) for pair in _requirement(case, name, faults)]
+    faults += _number_faults(("shed-cost", shed_cost, 0, math.inf), ("discount-rate", discount_rate, 0, math.inf))
+    faults += _number_faults(("max-new", max_new, 0, MOST_CIRCUITS), kind=Integral)
+    if faults:
+        raise InputError(*faults)
+    return Study(
+        case,
+        redispatch=bool(redispatch),
+        greenfield=bool(greenfield),
+        shed_cost=_plain(float, shed_cost),
+        max_new=_plain(int, max_new),
+        discount_rate=_plain(float, discount_rate),
+        forbid=tuple(sorted(forbidden)),
+        require=tuple(required),
+        **flags,
+    )
+
+
+def settings_of(
+    method: str,
+    focus: str,
+    seed: int,
+    time_limit: Duration | None,
+    gap: float | None,
+    target: float | None,
+    alternatives: int | None,
+    within: float,
+) -> Settings:
+    faults = _number_faults(("gap", gap, 0, 1), ("target", target, 0, math.inf), ("within", within, 0, math.inf))
+    faults += _number_faults(
+        ("seed", seed, 0, 2**32 - 1), ("alternatives", alternatives, 1, MOST_ALTERNATIVES), kind=Integral
+    )
+    if faults:
+        raise InputError(*faults)
+    seconds = math.inf if time_limit is None else seconds_of(time_limit)
+    limit = seconds if seconds < math.inf else None
+    gap, target, alternatives = _plain(float, gap), _plain(float, target), _plain(int, alternatives)
+    return Settings(method, focus, int(seed), limit, gap, target, alternatives, float(within))
+
+
+def seconds_of(duration: Duration) -> float:
+    """`90`, `10m`, `1h30m` or `none`, which is inf."""
+    text = str(duration).strip().lower()
+    if isinstance(duration, Real):
+        seconds = float(duration)
+    elif re.fullmatch(f"({SPAN})+", text):
+        seconds = sum(float(count) * UNIT_SECONDS[unit] for count, unit in re.findall(SPAN, text))
+    else:
+        seconds = math.inf if text == "none" else math.nan
+    if not seconds > 0:
+        raise InputError(f'--time-limit "{duration}" is not a time above 0, such as 90, 10m or 8h, nor none')
+    return seconds
+
+
+def workers_of(workers: int | None) -> int | None:
+    if faults := _number_faults(("workers", workers, 1, MOST_WORKERS), kind=Integral):
+        raise InputError(*faults)
+    return _plain(int, workers)
+
+
+def _number_faults(*ranges: tuple[str, Any, float, float], kind: type = Real) -> list[str]:
+    noun = "a whole number" if kind is Integral else "a finite number"
+    return [
+        f"--{flag} must be {noun}{f' from {least} to {most}' if most < math.inf else f', {least} or more'}, not {value}"
+        for flag, value, least, most in ranges
+        if value is not None and not (isinstance(value, kind) and least <= value <= most and value < math.inf)  # type: ignore[operator]
+    ]
+
+
+def _plain(kind: type, value: Any) -> Any:
+    """Python's own number in place of numpy's, which JSON cannot hold."""
+    return None if value is None else kind(value)
+
+
+def _listed(names: Sequence[CorridorName] | CorridorName) -> list[str]:
+    return [str(name).strip() for name in (names if isinstance(names, list | tuple | set) else [names])]
+
+
+def _corridors(case: Case, flag: str, name: str, faults: list[str]) -> list[int]:
+    if name.isdecimal():
+        if 1 <= int(name) <= len(case.corridors):
+            return [int(name) - 1]
+        faults.append(f"--{flag} {name}: {case.name} has corridors 1 to {len(case.corridors)}")
+        return []
+    # A bus's name may have hyphens of its own.
+    splits = [(name[:at].strip(), name[at + 1 :].strip()) for at, letter in enumerate(name) if letter == "-"]
+    readings = [found for ends in splits if (found := case.between(*ends))]
+    if len(readings) == 1:
+        return readings[0]
+    if readings:
+        cause = "it can be read as more than one pair of buses; give the corridor's number"
+    elif any(set(ends) <= set(case.buses.name) for ends in splits):
+        cause = "no corridor joins those buses"
+    else:
+        cause = f"give two buses of {case.name}, as in {case.label(0)}, or a corridor's number"
+    faults.append(f'--{flag} "{name}": {cause}')
+    return []
+
+
+def _requirement(case: Case, text: str, faults: list[str]) -> list[tuple[int, int]]:
+    counted = re.fullmatch(r"(.*?)\s*:\s*(\d{1,6})", text)
+    name, circuits = (counted[1], int(counted[2])) if counted else (text, 1)
+    corridors = _corridors(case, "require", name, faults)
+    if len(corridors) > 1:
+        numbers = " and ".join(str(corridor + 1) for corridor in corridors)
+        example = f"{corridors[0] + 1}:{circuits}"
+        faults.append(f'--require "{text}": corridors {numbers} join those buses; give a number, as in {example}')
+    return [(corridor, circuits) for corridor in corridors]

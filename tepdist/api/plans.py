@@ -1,0 +1,103 @@
+"""The plans that a user points to: a result, a run folder, a file, or rows."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from numbers import Real
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+
+from tepdist.formats.plans import read_plan
+from tepdist.problem.arrays import Plan
+from tepdist.problem.case import Case
+from tepdist.problem.entries import entries_of, plan_of
+from tepdist.problem.errors import InputError
+from tepdist.problem.study import Study
+from tepdist.store.reader import SavedRun, read_run
+from tepdist.views.result import Result
+from tepdist.views.words import assumptions
+
+Row = Mapping[str, Any]
+PlanSource: TypeAlias = Result | str | Path | pa.Table | Iterable[Row]
+
+
+def plan_from(source: PlanSource, study: Study) -> Plan:
+    """A run stands for its best plan."""
+    if run := run_of(source):
+        if not run.plans:
+            raise InputError(*run.damage, f"{run.folder} has no plan")
+        rows, place = _rows_of(run, run.plans[0].plan), str(run.folder)
+    elif isinstance(source, str | Path):
+        return read_plan(source, study)
+    else:
+        rows, place = source.to_pylist() if isinstance(source, pa.Table) else list(source), "the plan"
+    plan, faults = _placed(rows, study)
+    if faults:
+        raise InputError(*(f"{place}, {fault}" for fault in faults))
+    return plan
+
+
+def starts_from(source: PlanSource, study: Study) -> list[Plan]:
+    """All of a run's plans, less whatever this study has no corridor for or does not allow."""
+    run = run_of(source)
+    if run and run.plans:
+        placed = [_placed(_rows_of(run, found.plan), study) for found in run.plans]
+        if placed[0][1] and not placed[0][0].any():
+            raise InputError(f"--start {run.folder}: {study.case.name} has none of the corridors that its plan uses")
+        plans = [plan for plan, _ in placed]
+    else:
+        plans = [plan_from(source, study)]
+    allowed = (np.clip(plan, study.lower, study.upper).astype(np.int64) for plan in plans)
+    return list({plan.tobytes(): plan for plan in allowed}.values())
+
+
+def other_assumptions(source: PlanSource, study: Study) -> list[str]:
+    """A note for a run's plan that is put to a study with other flags, which is easily done by mistake."""
+    run = run_of(source)
+    if run is None or assumptions(run.study) == assumptions(study):
+        return []
+    return [f"the flags given here apply, and not those of {run.folder} ({', '.join(assumptions(run.study))})"]
+
+
+def run_of(source: PlanSource) -> SavedRun | None:
+    if isinstance(source, Result):
+        return source._run
+    return read_run(source) if isinstance(source, str | Path) and Path(source).is_dir() else None
+
+
+def _rows_of(run: SavedRun, plan: Plan) -> list[Row]:
+    return [asdict(entry) for entry in entries_of(run.study, plan)]
+
+
+def _placed(rows: list[Row], study: Study) -> tuple[Plan, list[str]]:
+    builds, faults = [], []
+    for number, row in enumerate(rows, 1):
+        try:
+            if not isinstance(row, Mapping) or not _is_count(row.get("circuits")):
+                raise ValueError('"circuits" must be a whole number, 0 or more')
+            builds.append((_corridor_of(row, study.case), int(row["circuits"]), row.get("year")))
+        except ValueError as fault:
+            faults.append(f"row {number}: {fault}")
+    return plan_of(study, builds), faults
+
+
+def _corridor_of(row: Row, case: Case) -> int:
+    """The buses come before the number, which may be from another case with other rows."""
+    number = int(row["corridor"]) if _is_count(row.get("corridor")) else 0
+    if "from_bus" not in row or "to_bus" not in row:
+        if not 1 <= number <= len(case.corridors):
+            raise ValueError(f'give "from_bus" and "to_bus", or a "corridor" from 1 to {len(case.corridors)}')
+        return number - 1
+    ends = str(row["from_bus"]), str(row["to_bus"])
+    matches = case.between(*ends)
+    if number - 1 in matches:
+        return number - 1
+    if len(matches) != 1:
+        raise ValueError(f"{len(matches) or 'no'} corridors of {case.name} join {ends[0]} and {ends[1]}")
+    return matches[0]
+
+
+def _is_count(value: Any) -> bool:
+    return isinstance(value, Real) and 0 <= float(value) < 2**31 and float(value).is_integer()

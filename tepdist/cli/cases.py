@@ -1,0 +1,80 @@
+"""The commands that need no run."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from tepdist.cli.flags import CaseName, Json, StudyFlags, print_json, tell, with_study_flags
+
+
+@with_study_flags
+def check(
+    case: CaseName,
+    plan: Annotated[Path, Argument(metavar="PLAN", help="A run folder or a plan file.")],
+    flags: StudyFlags,
+    json: Json = False,
+) -> None:
+    """Check whether a plan holds."""
+    from tepdist.api.plans import other_assumptions, plan_from
+    from tepdist.views.printed import check_lines
+    from tepdist.views.result import CheckResult, check_json
+
+    study = flags.study(case)
+    checked = CheckResult.of(study, plan_from(plan, study))
+    tell(other_assumptions(plan, study))
+    print_json(check_json(checked)) if json else print(*check_lines(study, checked), sep="\n")
+    raise Exit(0 if checked.holds else 1)
+
+
+@with_study_flags
+def convert(
+    case: CaseName,
+    out: Annotated[Path, Argument(metavar="OUT", help="A new folder, FILE.xlsx or FILE.m.")],
+    flags: StudyFlags,
+    plan: Annotated[Path | None, Option(metavar="RUN|PLAN", help="Write the network with this plan built.")] = None,
+) -> None:
+    """Write a case in another format."""
+    from tepdist.api.plans import other_assumptions, plan_from
+    from tepdist.formats.convert import convert
+
+    if plan is None:
+        tell(convert(case, out, candidates=flags.candidates))
+    else:
+        from tepdist.verify.check import check_plan
+
+        study = flags.study(case)
+        built = plan_from(plan, study)
+        verdict = check_plan(study, built)
+        tell(other_assumptions(plan, study) + [f"the plan fails: {verdict.failure}"] * (not verdict.holds))
+        dispatch_mw = verdict.states[-1].dispatch_mw
+        tell(convert(case, out, candidates=flags.candidates, plan=built, study=study, dispatch_mw=dispatch_mw))
+    print(out)
+
+
+@with_study_flags
+def export(
+    case: CaseName, file: Annotated[Path, Argument(metavar="FILE", help="FILE.mps or FILE.lp.")], flags: StudyFlags
+) -> None:
+    """Write the whole problem for another solver."""
+    from tepdist.models.export import export
+
+    export(flags.study(case), file)
+    print(file)
+
+
+def cases() -> None:
+    """List the bundled cases."""
+    from tepdist.formats.cases import bundled_cases
+    from tepdist.views.printed import table_text
+
+    print(table_text([{"case": name, "what it is": line} for name, line in bundled_cases().items()]))
+
+
+def methods() -> None:
+    """List the methods that `solve --method` takes."""
+    from tepdist.methods import METHODS
+    from tepdist.views.printed import table_text
+
+    rows = [{"method": name, "family": info.family, "what it does": info.summary} for name, info in METHODS.items()]
+    print(table_text(rows))

@@ -1,0 +1,96 @@
+"""Arguments and flags that several commands share."""
+
+import functools
+import inspect
+import json
+import sys
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from tepdist.problem.case import Case
+    from tepdist.problem.study import Study
+
+CaseName = Annotated[str, Argument(metavar="CASE", help="A bundled name, a folder, a workbook or a MATPOWER file.")]
+RunFolder = Annotated[Path, Argument(metavar="RUN", help="A run folder.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else, on standard output.")]
+Workers = Annotated[int | None, Option(metavar="N", help="Tasks to run at once. Default: one on every core.")]
+Address = Annotated[str | None, Option(metavar="auto|HOST:PORT", help="A Ray cluster to run on.")]
+Focus = Annotated[str, Option(metavar="plans|balanced|proof", help="Lean towards cheaper plans or a higher bound.")]
+TIME = "90|10m|8h|none"
+
+
+class StudyFlags:
+    """What the study's flags say. A command gets them all by having a parameter `flags` under `with_study_flags`."""
+
+    def __init__(
+        self,
+        model: Annotated[str, Option(metavar="dc|disjunctive|hybrid|transport", help="The network's model.")] = "dc",
+        redispatch: Annotated[
+            bool | None,
+            Option(
+                "--redispatch/--no-redispatch",
+                help="Let generation rise to gen_max_mw. Default: only where the case gives no gen_mw.",
+            ),
+        ] = None,
+        greenfield: Annotated[bool, Option("--greenfield", help="Plan as if no circuit existed.")] = False,
+        shed_cost: Annotated[float | None, Option(metavar="PER_MW", help="Let load be shed at this price.")] = None,
+        max_new: Annotated[int | None, Option(metavar="N", help="A cap for corridors with a blank max_new.")] = None,
+        security: Annotated[
+            str, Option(metavar="none|n-1|n-1-preventive", help="Serve the load after the loss of any one circuit.")
+        ] = "none",
+        discount_rate: Annotated[float | None, Option(metavar="RATE", help="For years: 0.1 is 10 % a year.")] = None,
+        forbid: Annotated[
+            list[str] | None, Option(metavar="A-B", help="Build nothing between two buses, or on a numbered corridor.")
+        ] = None,
+        require: Annotated[
+            list[str] | None, Option(metavar="A-B:N", help="Build at least N circuits there. Both may be repeated.")
+        ] = None,
+        candidates: Annotated[Path | None, Option(metavar="FILE", help="Candidates for a MATPOWER case.")] = None,
+    ) -> None:
+        self.candidates = candidates
+        self.keywords: dict[str, Any] = {"model": model, "redispatch": redispatch, "greenfield": greenfield}
+        self.keywords |= {"shed_cost": shed_cost, "max_new": max_new, "discount_rate": discount_rate}
+        self.keywords |= {"security": security, "forbid": forbid or [], "require": require or []}
+
+    def case(self, name: str) -> "Case":
+        from tepdist.formats.cases import read_case
+
+        case = read_case(name, self.candidates)
+        tell(case.notes)
+        return case
+
+    def study(self, name: str) -> "Study":
+        from tepdist.api.options import study_of
+
+        return study_of(self.case(name), **self.keywords)
+
+
+def with_study_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Shows Typer the parameters of `StudyFlags` in the place of the command's own `flags`."""
+    shared = inspect.signature(StudyFlags).parameters
+
+    @functools.wraps(command)
+    def call(**values: Any) -> None:
+        command(flags=StudyFlags(**{name: values.pop(name) for name in shared}), **values)
+
+    parameters = [
+        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for own in inspect.signature(command).parameters.values()
+        for parameter in (shared.values() if own.name == "flags" else [own])
+    ]
+    call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return call
+
+
+def tell(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"note: {note}", file=sys.stderr)
+
+
+def print_json(fields: dict[str, Any]) -> None:
+    print(json.dumps(fields, allow_nan=False), flush=True)

@@ -1,0 +1,136 @@
+"""The commands that make, follow and end runs."""
+
+import sys
+import time
+from collections.abc import Callable
+from contextlib import redirect_stdout, suppress
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Exit, Option
+
+from tepdist.cli import STARTED
+from tepdist.cli.flags import (
+    TIME,
+    Address,
+    CaseName,
+    Focus,
+    Json,
+    RunFolder,
+    StudyFlags,
+    Workers,
+    print_json,
+    tell,
+    with_study_flags,
+)
+
+if TYPE_CHECKING:
+    from tepdist.views.result import Result
+
+WATCH_SECONDS = 1.0
+STOP_SECONDS = 60.0  # a network file system can take this long to show the request to another host
+
+
+@with_study_flags
+def solve(
+    case: CaseName,
+    flags: StudyFlags,
+    time_limit: Annotated[str, Option(metavar=TIME, help="Stop this long after the command's start.")] = "5m",
+    gap: Annotated[float | None, Option(metavar="FRACTION", help="Stop at this gap: 0.01 is 1 %.")] = None,
+    target: Annotated[float | None, Option(metavar="COST", help="Stop at a plan that costs no more.")] = None,
+    method: Annotated[str, Option(metavar="NAME", help="One of `tepdist methods`, or module:function.")] = "portfolio",
+    focus: Focus = "balanced",
+    alternatives: Annotated[int | None, Option(metavar="N", help="List up to N plans near the best.")] = None,
+    within: Annotated[float, Option(metavar="FRACTION", help="How near the best cost alternatives lie.")] = 0.02,
+    seed: Annotated[int, Option(metavar="N", help="For the search's random choices.")] = 0,
+    start: Annotated[Path | None, Option(metavar="RUN|PLAN", help="Plans to begin from; they need not hold.")] = None,
+    workers: Workers = None,
+    address: Address = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="A new or empty folder. Default: one under runs/.")] = None,
+    json: Json = False,
+) -> None:
+    """Find the cheapest plan, and prove a bound."""
+    from tepdist import api
+
+    call = partial(api.solve, flags.case(case), **flags.keywords, method=method, focus=focus, seed=seed, start=start)
+    call = partial(call, time_limit=time_limit, gap=gap, target=target, alternatives=alternatives, within=within)
+    _sit(partial(call, workers=workers, address=address, out=out), json)
+
+
+def resume(
+    run: RunFolder,
+    time_limit: Annotated[str | None, Option(metavar=TIME, help="From now. Default: the run's first limit.")] = None,
+    method: Annotated[str | None, Option(metavar="MODULE:FUNCTION", help="Needed for a method of your own.")] = None,
+    workers: Workers = None,
+    address: Address = None,
+    json: Json = False,
+) -> None:
+    """Carry on from a run folder."""
+    from tepdist import api
+
+    _sit(partial(api.resume, run, time_limit=time_limit, method=method, workers=workers, address=address), json)
+
+
+def status(
+    run: RunFolder,
+    watch: Annotated[bool, Option("--watch", help="Follow the run until it ends.")] = False,
+    json: Json = False,
+) -> None:
+    """Show whether a run is running, finished or dead, and where it stands."""
+    from tepdist.store.reader import read_run
+    from tepdist.views.live import progress_display
+    from tepdist.views.printed import status_lines
+    from tepdist.views.result import status_json
+
+    saved, seen = read_run(run), -1.0
+    if watch:
+        with progress_display(sys.stderr if json else sys.stdout) as show, suppress(KeyboardInterrupt):
+            while saved.state == "running":
+                show(saved.moment(events_after=seen))
+                seen = saved.events[-1].seconds if saved.events else seen
+                time.sleep(WATCH_SECONDS)
+                saved = read_run(run)
+    tell(saved.damage)
+    print_json(status_json(saved)) if json else print(*status_lines(saved), sep="\n")
+
+
+def stop(run: RunFolder) -> None:
+    """End a live run cleanly, and wait until it has."""
+    from tepdist.store.lock import stop_run
+    from tepdist.store.reader import read_run
+    from tepdist.views.printed import status_lines
+
+    if read_run(run).state != "running":
+        tell([f"{run} is not running"])
+    elif not stop_run(run, STOP_SECONDS):
+        tell([f"{run} has been asked to stop, but is still running after {STOP_SECONDS:g} s"])
+        raise Exit(1)
+    print(*status_lines(read_run(run)), sep="\n")
+
+
+def report(
+    run: RunFolder,
+    out: Annotated[Path | None, Option(metavar="FILE.html", help="Default: report.html in the run folder.")] = None,
+) -> None:
+    """Write a run's plan, reasons and progress as one web page."""
+    from tepdist.views.report import write_report
+
+    print(write_report(run, out))
+
+
+def _sit(call: Callable[..., "Result"], json: bool) -> None:
+    from tepdist.api import COMMAND_STARTED
+    from tepdist.views.live import progress_display
+    from tepdist.views.printed import result_lines, study_line
+    from tepdist.views.result import result_json
+
+    stream = sys.stderr if json else sys.stdout
+    COMMAND_STARTED.set(STARTED)
+    with progress_display(stream, announce_folder=True) as show, redirect_stdout(stream):  # a user's method may print
+        result = call(progress=show)
+    if json:
+        print_json(result_json(result))
+    else:
+        print("", study_line(result._run.study), *result_lines(result), sep="\n")
+    raise Exit(0 if result.cost is not None else 1)

@@ -1,0 +1,84 @@
+"""Results as text, for a terminal or a file."""
+
+import shlex
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from tepdist.problem.study import Study
+from tepdist.store.reader import SavedRun
+from tepdist.views.result import CheckResult, Result
+from tepdist.views.words import assumptions, clock, figure, headline, percent, why_it_stopped
+
+SHOWN_EVENTS = 10
+SHOWN_FLOWS = 5
+
+
+def table_text(rows: Sequence[dict[str, Any]]) -> str:
+    """Columns under their names, with numbers to the right."""
+    texts = [[figure(cell) if isinstance(cell, float) else str(cell) for cell in row.values()] for row in rows]
+    lines = [list(rows[0]), *texts]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    pads = [str.ljust if isinstance(cell, str) else str.rjust for cell in rows[0].values()]
+    cells = ([pad(text, width) for pad, text, width in zip(pads, line, widths, strict=True)] for line in lines)
+    return "\n".join("  ".join(line).rstrip() for line in cells)
+
+
+def study_line(study: Study) -> str:
+    return f"{study.case.name}: {', '.join(assumptions(study))}"
+
+
+def result_lines(result: Result) -> Iterator[str]:
+    run = result._run
+    if result.plan.num_rows:
+        yield from ("", table_text(result.plan.to_pylist()))
+    elif result.cost is not None:
+        yield from ("", "No new circuit is needed.")
+    if result.alternatives:
+        yield from ("", *_alternative_lines(run))
+    yield from ("", headline(run))
+    if run.study.shed_cost is not None and result.cost is not None:
+        yield f"Investment is {figure(result.investment)}, and {figure(result.load_shed_mw)} MW of load is shed."
+    yield why_it_stopped(run)
+    yield from (f"  {reason}" for reason in result.reasons)
+    folder = shlex.quote(str(run.folder))
+    unfinished = result.status in ("time_limit", "stopped", "failed")
+    yield f"The run is in {folder}" + (f"; `tepdist resume {folder}` carries on." if unfinished else "")
+
+
+def status_lines(run: SavedRun) -> Iterator[str]:
+    summary = run.summary
+    yield study_line(run.study)
+    yield headline(run)
+    if run.state == "running":
+        yield f"State: running. Workers: {summary.workers}" + f", on {', '.join(summary.hosts)}" * bool(summary.hosts)
+    elif run.state == "dead":
+        yield f"State: dead. `tepdist resume {shlex.quote(str(run.folder))}` carries on."
+    else:
+        yield f"State: finished. {why_it_stopped(run)}"
+    yield from (f"  {reason}" for reason in summary.reasons)
+    yield from (f"{clock(event.seconds):>9}  {event.message}" for event in run.events[-SHOWN_EVENTS:])
+
+
+def check_lines(study: Study, checked: CheckResult) -> Iterator[str]:
+    yield study_line(study)
+    yield "The plan holds." if checked.holds else f"The plan fails: {checked.failure}."
+    yield f"Cost {figure(checked.cost)}, load shed {figure(round(checked.load_shed_mw, 3))} MW."
+    if fullest := checked.flows.sort_by([("loading", "descending")]).slice(0, SHOWN_FLOWS).to_pylist():
+        rows = [row | {"flow_mw": round(row["flow_mw"], 1), "loading": percent(row["loading"])} for row in fullest]
+        yield from ("", "The fullest corridors:", table_text(rows))
+
+
+def _alternative_lines(run: SavedRun) -> Iterator[str]:
+    (best, *others), study = run.alternatives, run.study
+    proved = "it is proved that none is missing" if run.summary.listed_all else "there may be others"
+    yield f"Plans within {100 * run.settings.within:g} % of the best: {1 + len(others)}; {proved}."
+    for found in others:
+        change = np.diff(found.plan - best.plan, axis=0, prepend=0)
+        words = [
+            f"{change[period, corridor]:+d} on {study.case.label(corridor)}"
+            + (f" in year {study.years[period]}" if len(study.years) > 1 else "")
+            for period, corridor in np.argwhere(change).tolist()
+        ]
+        yield f"  {figure(found.cost)}: {', '.join(words)}"

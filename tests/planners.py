@@ -1,0 +1,92 @@
+"""A planner whose pace and faults a test controls. `python -m tests.planners` is the command with it as the method."""
+
+import itertools
+import math
+import os
+import time
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tepdist.problem.work import Findings, Planner
+
+GARVER_CORRIDORS = [8, 10, 13]  # 2-6, 3-5 and 4-6, where the cheapest plans of Garver's system lie
+
+
+@dataclass(frozen=True)
+class Sift:
+    """Offers some plans, after a wait that ends early if the run stops."""
+
+    part: int
+    plans: list
+    pause: float
+    strategy: str = "sift"
+    seconds: float = 30.0
+
+    def run(self, worker):
+        end = time.monotonic() + self.pause
+        while time.monotonic() < end:
+            if worker.seconds_left() == 0:
+                return Findings(detail=False)
+            time.sleep(0.01)
+        for plan in self.plans:
+            worker.offer(plan)
+        return Findings(moves=len(self.plans), detail=True)
+
+
+@dataclass
+class Sieve(Planner):
+    """Tries every plan with up to four circuits on a few corridors, in parts that alternate between dear and cheap.
+
+    So the incumbent falls while the bound rises, and a part that was dropped shows as a wrong optimum.
+    """
+
+    pause: float = 0.0
+    parts: int = 25
+    open: list = field(default_factory=list)
+    out: set = field(default_factory=set)
+
+    def __post_init__(self):
+        plans = []
+        for counts in itertools.product(range(5), repeat=len(GARVER_CORRIDORS)):
+            plans.append(np.zeros(self.study.shape, np.int64))
+            plans[-1][:, GARVER_CORRIDORS] = counts
+        self.plans = np.array_split(sorted(plans, key=self.study.investment), self.parts)
+        self.open = sorted(range(self.parts), key=lambda part: min(part, self.parts - 1.5 - part))
+
+    def next_task(self, standing):
+        for part in self.open:
+            if part not in self.out:
+                self.out.add(part)
+                return self.task(part)
+        return None
+
+    def task(self, part):
+        return Sift(part, list(self.plans[part]), self.pause)
+
+    def record(self, task, findings, seconds):
+        self.release(task)
+        if findings.detail:
+            self.open.remove(task.part)
+            self.bound = min((self.study.investment(self.plans[part][0]) for part in self.open), default=math.inf)
+
+    def release(self, task):
+        self.out.remove(task.part)
+
+    def save(self):
+        return {"parts": {"open": self.open}}
+
+    def load(self, tables):
+        self.open = tables.get("parts", {"open": self.open})["open"]
+
+
+if __name__ == "__main__":
+    import tepdist.methods
+    from tepdist.cli import main
+    from tepdist.runtime import crew
+    from tests import planners
+
+    crew.TINY_SECONDS = 0.0
+    pause = float(os.environ["SIEVE_PAUSE"])
+    tepdist.methods.make_planner = lambda study, **_: planners.Sieve(study, pause=pause)
+    main()
