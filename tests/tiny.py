@@ -18,6 +18,12 @@ MODELS = ("dc", "disjunctive", "hybrid", "transport")
 MATPOWER_FEATURES = ("shifts", "angle_limits", "unrated", "negative_reactance", "negative_load", "min_gen", "links")
 FEATURES = (*MATPOWER_FEATURES, "routes", "scenarios", "years")
 
+TABLE_5 = [
+    dict(zip(("1-5", "2-6", "3-5", "4-6"), row, strict=True))
+    for row in [(0, 4, 1, 2), (0, 3, 1, 3), (0, 5, 1, 1), (1, 4, 0, 2), (1, 3, 0, 3)]
+]
+"""The paper's optimal plans for Garver's system: all hold for transport, three for hybrid and the first for DC."""
+
 
 @cache
 def tiny_study(seed, *, matpower=False, unlimited=None, **options):

@@ -19,6 +19,7 @@ from tests.tiny import (
     FEATURES,
     MODELS,
     SEEDS,
+    TABLE_5,
     adding_overloads,
     garver_plan,
     garver_through_the_years,
@@ -27,10 +28,6 @@ from tests.tiny import (
 )
 
 GARVER = paper_case("garver6")
-TABLE_5 = [
-    dict(zip(("1-5", "2-6", "3-5", "4-6"), row, strict=True))
-    for row in [(0, 4, 1, 2), (0, 3, 1, 3), (0, 5, 1, 1), (1, 4, 0, 2), (1, 3, 0, 3)]
-]
 
 
 def nothing(study):

@@ -1,0 +1,136 @@
+const network = JSON.parse(document.getElementById("network-data").textContent);
+const [map, stateChoice, unbuiltChoice] = ["network", "state", "unbuilt"].map((id) => document.getElementById(id));
+const ROOMY = 3600; // square pixels for each bus in view at which marks have their full size
+const PIXELS_PER_LABEL = 3200;
+const EDGE = 36;
+const ZOOM_STEP = 1.7;
+let scene, view; // the view has a centre, and `zoom` in pixels for each unit of the layout
+
+function fit(places, most = Infinity) {
+  const [[left, right], [low, high]] = ["x", "y"].map((axis) => {
+    const values = places.map((place) => place[axis]).sort((a, b) => a - b);
+    return [values[0] ?? 0, values.at(-1) ?? 1];
+  });
+  const zoom = Math.min((map.clientWidth - 2 * EDGE) / (right - left), (map.clientHeight - 2 * EDGE) / (high - low), most);
+  view = { x: (left + right) / 2, y: (low + high) / 2, zoom: Number.isFinite(zoom) ? zoom : map.clientWidth };
+}
+
+function toPixels({ x, y }) {
+  return { x: map.clientWidth / 2 + (x - view.x) * view.zoom, y: map.clientHeight / 2 - (y - view.y) * view.zoom };
+}
+
+function toLayout({ x, y }) {
+  return { x: view.x + (x - map.clientWidth / 2) / view.zoom, y: view.y - (y - map.clientHeight / 2) / view.zoom };
+}
+
+/** Counts of new circuits come first, then the names of the buses that matter most; a crowded view has only the first few. */
+function labelTraces(visible, scale) {
+  const markers = visible.map((bus) => ({ bus, ...toPixels(bus), radius: busSize(bus, scale) / 2 + 1 }));
+  const inView = new Set(visible);
+  const built = scene.lines.filter((line) => line.built && (inView.has(line.start) || inView.has(line.end)));
+  const touched = new Set(built.flatMap((line) => [line.start, line.end]));
+  const counts = built.sort((a, b) => b.built * b.cost - a.built * a.cost).map((line) => ({
+    text: `+${line.built}`,
+    bold: true,
+    places: () => [0.5, 0.4, 0.6].map((share) => toPixels(line.at(share))),
+  }));
+  const names = markers
+    .sort(({ bus: a }, { bus: b }) => touched.has(b) - touched.has(a) || b.load + b.most - a.load - a.most)
+    .map(({ bus, ...marker }) => ({
+      text: bus.name,
+      places: around(marker, bus.neighbours.map((other) => Math.atan2(bus.y - other.y, other.x - bus.x))),
+    }));
+  const room = (map.clientWidth * map.clientHeight) / PIXELS_PER_LABEL, most = visible.length > room ? room / 2 : room;
+  const placed = placeLabels([...counts.slice(0, most), ...names.slice(0, most)], markers, map.clientWidth, map.clientHeight);
+  return [true, undefined].map((bold) => {
+    const labels = placed.filter((label) => label.bold === bold), halo = bold ? ADDED : "#ffffff";
+    return {
+      name: bold ? "counts" : "names",
+      ...points(labels.map(toLayout)),
+      text: labels.map((label) => label.text),
+      mode: bold ? "markers+text" : "text",
+      marker: { size: 19, color: ADDED },
+      hoverinfo: "skip",
+      textfont: {
+        size: LABEL_SIZE,
+        weight: bold ? 700 : 400,
+        shadow: ["1px 1px", "-1px 1px", "1px -1px", "-1px -1px"].map((shift) => `${shift} 1px ${halo}`).join(","),
+      },
+    };
+  });
+}
+
+function draw() {
+  const width = map.clientWidth, height = map.clientHeight;
+  const low = toLayout({ x: 0, y: height }), high = toLayout({ x: width, y: 0 });
+  const visible = scene.buses.filter(({ x, y }) => x >= low.x && x <= high.x && y >= low.y && y <= high.y);
+  const scale = Math.min(1.4, Math.max(0.3, Math.sqrt((width * height) / ROOMY / (visible.length || 1)) * 0.75));
+  return Plotly.react(map, [...tracesOf(scene, scale), ...labelTraces(visible, scale)], {
+    width,
+    height,
+    xaxis: { visible: false, range: [low.x, high.x] },
+    yaxis: { visible: false, range: [low.y, high.y] },
+    margin: { l: 0, r: 0, t: 0, b: 0 },
+    font: FONT,
+    hoverlabel: HOVER,
+    hovermode: "closest",
+    hoverdistance: 30,
+    dragmode: "pan",
+    showlegend: false,
+  }, { ...QUIET, responsive: false, scrollZoom: true, doubleClick: false });
+}
+
+function chooseScene() {
+  const turned = network.turnable && map.clientHeight > map.clientWidth;
+  scene = sceneOf(network, network.states[stateChoice?.selectedIndex ?? 0], { unbuilt: unbuiltChoice.checked, turned });
+}
+
+function showAll() {
+  chooseScene();
+  fit(scene.buses);
+  return draw();
+}
+
+function locate(corridor) {
+  if (stateChoice && !scene.lines.some((line) => line.index === corridor && line.built)) {
+    stateChoice.selectedIndex = network.states.length - 1;
+    chooseScene();
+  }
+  const line = scene.lines.find(({ index }) => index === corridor);
+  fit([line.start, line.end].flatMap((bus) => [bus, ...bus.neighbours]));
+  map.scrollIntoView({ block: "center" });
+  draw().then(() => {
+    const curveNumber = map.data.findIndex(({ name }) => name === "corridors"), middle = line.at(0.5);
+    const { x, y } = map.data[curveNumber];
+    Plotly.Fx.hover(map, [{ curveNumber, pointNumber: x.findIndex((_, k) => x[k] === middle.x && y[k] === middle.y) }]);
+  });
+}
+
+for (const { name, color } of LOADINGS) {
+  const swatch = Object.assign(document.createElement("i"), { className: "line swatch" });
+  const item = document.createElement("li");
+  swatch.style.color = color;
+  item.append(swatch, name);
+  document.getElementById("loadings")?.append(item);
+}
+
+showAll().then(() => {
+  map.on("plotly_relayout", () => {
+    const [left, right] = map.layout.xaxis.range, [low, high] = map.layout.yaxis.range;
+    view = { x: (left + right) / 2, y: (low + high) / 2, zoom: map.clientWidth / (right - left) };
+    draw();
+  });
+  map.dataset.drawn = "";
+});
+// A plain turn of the wheel scrolls the page.
+map.addEventListener("wheel", (event) => event.ctrlKey || event.metaKey || event.stopPropagation(), { capture: true });
+window.addEventListener("resize", () => map.clientWidth === map.layout.width || showAll());
+stateChoice?.addEventListener("change", () => { chooseScene(); draw(); });
+unbuiltChoice.addEventListener("change", showAll);
+document.getElementById("zoom-all").addEventListener("click", showAll);
+for (const [id, factor] of [["zoom-in", ZOOM_STEP], ["zoom-out", 1 / ZOOM_STEP]]) {
+  document.getElementById(id).addEventListener("click", () => { view.zoom *= factor; draw(); });
+}
+for (const button of document.querySelectorAll(".locate")) {
+  button.addEventListener("click", () => locate(Number(button.dataset.corridor)));
+}

@@ -1,0 +1,144 @@
+// Loading runs from light and thin to dark and thick, so that it can be read without telling hues apart.
+const LOADINGS = [
+  { under: 0.5, name: "under 50 %", color: "#9db8d2", width: 1.4 },
+  { under: 0.8, name: "50–80 %", color: "#4f8cc4", width: 1.8 },
+  { under: 0.995, name: "80–99 %", color: "#17549a", width: 2.4 },
+  { under: Infinity, name: "at its rating", color: "#060f24", width: 3.2 },
+];
+const ADDED = "#ffbf4d";
+const BOW = 0.16; // how far a second corridor between the same buses bends away, as a share of its length
+const HOVER_WIDTH = 44; // letters in a line, which fits a phone
+
+const number = (value) => value.toLocaleString("en", { maximumFractionDigits: Math.abs(value) < 1 ? 4 : 1 });
+const wrapped = (text) => text.match(new RegExp(`\\S.{0,${HOVER_WIDTH}}(?=\\s|$)|\\S{1,${HOVER_WIDTH}}`, "g")) ?? [];
+const hoverText = (title, lines) => [
+  ...wrapped(title).map((line) => `<b>${asText(line)}</b>`),
+  ...lines.filter(Boolean).flatMap(wrapped).map(asText),
+].join("<br>");
+
+/** What is on the map in one scenario: buses with a position, and corridors and links with `at(share)` along them. */
+function sceneOf(network, state, { unbuilt, turned }) {
+  const { corridors, links } = network;
+  const buses = network.buses.name.map((name, index) => ({
+    name,
+    x: network.buses[turned ? "y" : "x"][index],
+    y: network.buses[turned ? "x" : "y"][index],
+    load: state.load[index],
+    most: state.most[index] ?? Infinity,
+    dispatch: state.dispatch?.[index],
+    shed: state.shed?.[index],
+    neighbours: [],
+  }));
+  const drawnBetween = new Map();
+
+  function join(from, to) {
+    const key = `${Math.min(from, to)} ${Math.max(from, to)}`, before = drawnBetween.get(key) ?? 0;
+    drawnBetween.set(key, before + 1);
+    const start = buses[from], end = buses[to], dx = end.x - start.x, dy = end.y - start.y;
+    const bow = BOW * Math.ceil(before / 2) * (before % 2 ? 1 : -1) * (from < to ? 1 : -1);
+    start.neighbours.push(end);
+    end.neighbours.push(start);
+    const at = (share) => {
+      const aside = 4 * bow * share * (1 - share);
+      return { x: start.x + share * dx - aside * dy, y: start.y + share * dy + aside * dx };
+    };
+    return { start, end, at, path: (bow ? [0, 0.15, 0.3, 0.5, 0.7, 0.85, 1] : [0, 1]).map(at) };
+  }
+
+  const lines = corridors.from
+    .map((_, index) => ({
+      index,
+      existing: corridors.existing[index],
+      built: state.built[index],
+      standing: corridors.existing[index] + state.built[index] > 0,
+      capacity: corridors.capacity[index],
+      cost: corridors.cost[index],
+      reason: corridors.reason[index],
+      flow: state.flow?.[index],
+      loading: state.loading?.[index],
+    }))
+    .filter((line) => line.standing || unbuilt)
+    .sort((a, b) => b.standing - a.standing)
+    .map((line) => ({ ...line, ...join(corridors.from[line.index], corridors.to[line.index]) }));
+  const dcLinks = links.from.map((from, index) => ({ flow: state.link?.[index], ...join(from, links.to[index]) }));
+  return { lines, links: dcLinks, buses: buses.filter((bus) => unbuilt || bus.neighbours.length || bus.load || bus.most) };
+}
+
+function flowWords({ flow, start, end }) {
+  return flow !== undefined && `${number(Math.abs(flow))} MW towards ${(flow < 0 ? start : end).name}`;
+}
+
+function corridorHover(line) {
+  return hoverText(`${line.start.name}-${line.end.name} (corridor ${line.index + 1})`, [
+    `Circuits: ${line.existing} existing, ${line.built} new`,
+    `Each: ${line.capacity === null ? "unrated" : `${number(line.capacity)} MW`}, cost ${number(line.cost)}`,
+    line.standing && flowWords(line),
+    line.standing && line.capacity && line.loading !== undefined && `Loading: ${Math.round(100 * line.loading)} %`,
+    line.built && `With one circuit fewer: ${line.reason}`,
+  ]);
+}
+
+function busHover(bus) {
+  return hoverText(`Bus ${bus.name}`, [
+    bus.load && `Load: ${number(bus.load)} MW`,
+    bus.shed && `Shed: ${number(bus.shed)} MW`,
+    bus.most && `Generation: ${bus.dispatch === undefined ? "up to" : `${number(bus.dispatch)} of`} ${number(bus.most)} MW`,
+  ]);
+}
+
+const busSize = (bus, scale) => scale * (bus.most ? 10 : bus.load ? 9 : 6);
+const points = (places) => ({ x: places.map((place) => place?.x ?? null), y: places.map((place) => place?.y ?? null) });
+
+/** `scale` thins the marks of a crowded view. */
+function tracesOf({ lines, links, buses }, scale) {
+  const stroke = (chosen, line) => ({
+    ...points(chosen.flatMap(({ path }) => [...path, null])),
+    mode: "lines",
+    hoverinfo: "skip",
+    line: { ...line, width: line.width * Math.sqrt(scale) },
+  });
+  const standing = lines.filter((line) => line.standing);
+  const band = (line) => LOADINGS.find(({ under }) => (line.loading ?? 0.6) < under);
+  // Plotly hovers over points and not lines, so unseen points lie along each line.
+  const shares = lines.length > 400 ? [0.5] : [0.2, 0.35, 0.5, 0.65, 0.8];
+  const hovers = [
+    ...lines.map((line) => [line, corridorHover(line)]),
+    ...links.map((link) => [link, hoverText(`DC link ${link.start.name}-${link.end.name}`, [flowWords(link)])]),
+  ];
+  const shedding = buses.filter((bus) => bus.shed);
+  return [
+    stroke(lines.filter((line) => !line.standing), { color: "#c9ced6", width: 1, dash: "2px,3px" }),
+    stroke(standing.filter((line) => line.built), { color: ADDED, width: 11 }),
+    ...LOADINGS.flatMap((loading) => [true, false].map((old) => stroke(
+      standing.filter((line) => band(line) === loading && line.existing > 0 === old),
+      { color: loading.color, width: loading.width, dash: old ? "solid" : "3px,3px" },
+    ))),
+    stroke(links, { color: "#009e73", width: 2.5, dash: "9px,4px" }),
+    {
+      name: "corridors",
+      ...points(hovers.flatMap(([line]) => shares.map(line.at))),
+      hovertext: hovers.flatMap(([, text]) => shares.map(() => text)),
+      hoverinfo: "text",
+      mode: "none",
+    },
+    {
+      name: "buses",
+      ...points(buses),
+      hovertext: buses.map(busHover),
+      hoverinfo: "text",
+      mode: "markers",
+      marker: {
+        opacity: 1,
+        size: buses.map((bus) => busSize(bus, scale)),
+        symbol: buses.map((bus) => (bus.most ? "square" : "circle")),
+        color: buses.map((bus) => (bus.load && !bus.most ? "#586475" : "#ffffff")),
+        line: {
+          color: buses.map((bus) => (bus.most ? "#1b2430" : bus.load ? "#ffffff" : "#586475")),
+          width: buses.map((bus) => Math.min(scale, 1) * (bus.most ? 2 : 1)),
+        },
+      },
+    },
+    { ...points(shedding), mode: "markers", hoverinfo: "skip", marker: { symbol: "x", size: 14 * scale, color: "#d55e00" } },
+  ];
+}
+
