@@ -1,11 +1,20 @@
 """From a CASE argument to a `Case`."""
 
-import csv
+import difflib
+import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from tepdist.problem.case import Buses, Case, Corridors
+from tepdist.formats.assembly.case import assemble
+from tepdist.formats.columns import BUSES, CORRIDORS
+from tepdist.formats.matpower import reader as matpower
+from tepdist.formats.remarks import Remarks
+from tepdist.formats.tables.locate import block_in_file, blocks_in_folder, blocks_in_workbook, table_files
+from tepdist.formats.tables.reading import read_tables
+from tepdist.formats.tables.table import Table
+from tepdist.problem.case import BASE_MVA, Case
 from tepdist.problem.errors import InputError
 
 _PACKAGE = Path(__file__).parents[1]
@@ -18,25 +27,67 @@ def bundled_cases() -> dict[str, str]:
         "garver6": "Garver's 6-bus system",
         "northeast87-p1": "Brazil's 87-bus north-northeast system, plan P1",
         "northeast87-p2": "The same network with the heavier load of plan P2",
-        "northeast87": "Both plans as one study: P1 in year 0 and P2 in year 6 (the years are our choice)",
+        "northeast87": "Both plans as one study: P1 in year 0 and P2 in year 6 (the years are our own choice)",
     }
 
 
 def read_case(source: str | Path, candidates: str | Path | None = None) -> Case:
-    path = BUNDLED / source if str(source) in bundled_cases() else Path(source)
-    if not (path / "buses.csv").is_file():
-        raise InputError(f"{source} is neither a bundled case nor a case folder")
-    b, c = (list(csv.DictReader((path / f"{name}.csv").read_text().splitlines())) for name in ("buses", "corridors"))
+    """Read a bundled case, a folder of tables, a workbook or a MATPOWER file, with further candidates if given.
 
-    def column(rows: list[dict[str, str]], name: str) -> np.ndarray:
-        return np.array([float(row.get(name) or "inf") for row in rows])
+    Raises an `InputError` with every fault found. What else the user should know is in the case's `notes`.
+    """
+    remarks = Remarks()
+    path = case_path(source)
+    if str(source) in bundled_cases() and path == Path(source):
+        remarks.notes.append(f"{source}: read from the folder of that name, not from the bundled case")
+    if matpower.is_matpower(path):
+        return _read_matpower(path, candidates, remarks)
+    blocks = blocks_in_folder(path, remarks) if path.is_dir() else blocks_in_workbook(path, remarks)
+    tables = {table.schema.name: table for table in read_tables(blocks, remarks)}
+    for schema in (BUSES, CORRIDORS):  # the lack of one is already a fault, but the other may have more
+        tables.setdefault(schema.name, Table(schema, str(path), [], remarks))
+    name = Path(os.path.abspath(path)).name if path.is_dir() else path.stem
+    return assemble(name, tables, _read_candidates(candidates, tables["buses"], BASE_MVA, remarks), remarks)
 
-    names = tuple(row["bus"] for row in b)
-    gen, most = (None if np.isinf(v).all() else v for v in (column(b, "gen_mw"), column(b, "gen_max_mw")))
-    start, end = (np.array([names.index(row[name]) for row in c]) for name in ("from_bus", "to_bus"))
-    endless, rating = np.full(len(c), np.inf), column(c, "capacity_mw")
-    corridors = Corridors(
-        start, end, column(c, "existing").astype(np.int64), column(c, "reactance_pu"), rating, column(c, "cost"),
-        column(c, "max_new"), np.zeros(len(c)), -endless, endless, rating, np.ones(len(c), bool), ("",) * len(c), endless,
-    )  # fmt: skip
-    return Case(path.name, Buses(names, column(b, "load_mw"), gen, most, np.zeros(len(b))), corridors)
+
+def case_path(source: str | Path) -> Path:
+    """Where a case is. The user's own folder goes before a bundled case of the same name."""
+    path = Path(source)
+    if str(source) in bundled_cases() and not (os.path.isdir(path) and BUSES in table_files(path)):
+        return BUNDLED / path
+    if str(source) and os.path.exists(path):
+        return path
+    near = difflib.get_close_matches(str(source), bundled_cases(), n=1)
+    advice = f"the nearest bundled case is {near[0]}" if near else f"the bundled cases are {', '.join(bundled_cases())}"
+    raise InputError(f"{source}: there is no such file, folder or bundled case; {advice}")
+
+
+def _read_matpower(path: Path, candidates: str | Path | None, remarks: Remarks) -> Case:
+    script = matpower.open_script(path, remarks)
+    tables, base_mva = matpower.network_tables(script, remarks), matpower.base_mva(script)
+    further = [matpower.candidate_table(script, base_mva, remarks)]
+    further += _read_candidates(candidates, tables["buses"], base_mva, remarks)
+    if not any(map(len, further)):
+        remarks.notes.append(f"{path}: has no ne_branch, so nothing can be built; give candidates with --candidates")
+    return replace(assemble(path.stem, tables, further, remarks), prefers_redispatch=True)
+
+
+def _read_candidates(source: str | Path | None, buses: Table, base_mva: float, remarks: Remarks) -> list[Table]:
+    if source is None:
+        return []
+    with remarks.gathering():
+        if matpower.is_matpower(path := Path(source)):
+            table = matpower.candidate_table(matpower.open_script(path, remarks), base_mva, remarks)
+        else:
+            block = block_in_file(path, CORRIDORS, remarks)
+            (table,) = read_tables([block], remarks, bus_names=buses.texts("bus"), optional=["existing"])
+        if not len(table):
+            raise InputError(f"{path}: has no candidates")
+        if base_mva != BASE_MVA and not table.gives("base_mva"):
+            remarks.warn(
+                f"{path}: reactances are read on 100 MVA, not the case's {base_mva:g}, without a column base_mva"
+            )
+        if (standing := np.nan_to_num(table.given("existing")) > 0).any():
+            remarks.warn(f"{table.where(standing)}: these existing circuits are added to those of the case")
+        return [table]
+    return []

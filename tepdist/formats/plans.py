@@ -1,27 +1,113 @@
-"""Plan files."""
+"""Plan files, in and out."""
 
-import csv
-import io
+import re
 from pathlib import Path
 
+import numpy as np
+
+from tepdist.formats.assembly.ends import UNKNOWN, BusIndex
+from tepdist.formats.columns import PLAN
+from tepdist.formats.numerals import read_numeral
+from tepdist.formats.remarks import Remarks, listed, quoted
+from tepdist.formats.sheets.delimited import csv_text
+from tepdist.formats.tables.locate import block_in_file
+from tepdist.formats.tables.reading import read_tables
+from tepdist.formats.tables.table import Table
 from tepdist.problem.arrays import Plan
+from tepdist.problem.case import Case
 from tepdist.problem.entries import entries_of, plan_of
 from tepdist.problem.study import Study
 
 
-def read_plan(path: str | Path, study: Study) -> Plan:
-    builds = []
-    for row in csv.DictReader(Path(path).read_text().splitlines()):
-        number = row.get("corridor")
-        corridor = int(number) - 1 if number else study.case.between(row["from_bus"], row["to_bus"])[0]
-        builds.append((corridor, int(row["circuits"]), int(row["year"]) if row.get("year") else None))
+def read_plan(path: str | Path, study: Study, notes: list[str] | None = None) -> Plan:
+    """Read a plan from a table in any format. How it was read is added to `notes`.
+
+    A plan beyond the study's limits is read as it is, for the check to judge.
+    """
+    remarks, case = Remarks(), study.case
+    (table,) = read_tables([block_in_file(Path(path), PLAN, remarks)], remarks, bus_names=case.buses.name)
+    given = table.names.keys()
+    if not ("corridor" in given or "from_to" in given or {"from_bus", "to_bus"} <= given):
+        remarks.faults.append(f"{table.place}: a plan needs a column corridor, or both from_bus and to_bus")
+        remarks.raise_faults()
+    circuits, years = table.values("circuits"), _years(table, study)
+    corridors = _corridors(table, case, (circuits != 0).tolist())
+    remarks.raise_faults()
+    builds = [build for build in zip(corridors, map(int, circuits), years, strict=True) if build[1]]
+    if len({(corridor, year) for corridor, _, year in builds}) < len(builds):
+        remarks.notes.append(f"{table.place}: rows that name the same corridor are added together")
+    if notes is not None:
+        notes += remarks.notes
     return plan_of(study, builds)
 
 
 def plan_csv(study: Study, plan: Plan) -> str:
     names = ["corridor", "from_bus", "to_bus", "circuits", "cost"] + ["year"] * (study.years != (None,))
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(names)
-    writer.writerows([getattr(entry, name) for name in names] for entry in entries_of(study, plan))
-    return text.getvalue()
+    return csv_text([names, *([getattr(entry, name) for name in names] for entry in entries_of(study, plan))])
+
+
+def _years(table: Table, study: Study) -> list[int | None]:
+    years = table.given("year")
+    if study.years == (None,):
+        if table.gives("year"):
+            table.remarks.notes.append(f"{table.place}: the case has no years, so all of the plan is built at once")
+        return [None] * len(table)
+    table.refuse(
+        ~np.isnan(years) & ~np.isin(years, np.array(study.years)),
+        "year",
+        lambda row: f"{years[row]:g} is not one of the case's years: {listed(study.years)}",
+    )
+    if len(study.years) > 1 and (blank := np.isnan(years)).any():
+        table.remarks.notes.append(
+            f"{table.where(blank)}: no year is given, so they are built in year {study.years[0]}"
+        )
+    return [None if np.isnan(year) else int(year) for year in years]
+
+
+def _corridors(table: Table, case: Case, builds: list[bool]) -> list[int]:
+    index = BusIndex(case.buses.name, f"the case {case.name}")
+    joining: dict[frozenset[int], list[int]] = {}
+    for corridor, pair in enumerate(zip(case.corridors.from_bus.tolist(), case.corridors.to_bus.tolist(), strict=True)):
+        joining.setdefault(frozenset(pair), []).append(corridor)
+    ends_column = next(name for name in ("from_to", "to_bus", "corridor") if name in table.names)
+    corridors = []
+    for row, (text, *ends) in enumerate(zip(table.texts("corridor"), *index.ends(table), strict=True)):
+        corridor = UNKNOWN
+        if re.search(r".[-\u2013\u2014].", text) and not read_numeral(text):
+            named = index.pair(table, row, "corridor")
+            if UNKNOWN not in (*ends, *named) and set(named) != set(ends):
+                table.fault(row, "corridor", f"{quoted(text)} is not between the row's from_bus and to_bus")
+            ends = list(named)
+        elif text:
+            corridor = _numbered(table, row, case, ends)
+        elif UNKNOWN in ends and not any((row, name) in table.faulty for name in table.names):
+            table.fault(row, ends_column, "the row names neither a corridor nor both its buses")
+        if corridor == UNKNOWN and UNKNOWN not in ends:
+            found = joining.get(frozenset(ends), [])
+            between = " and ".join(quoted(case.buses.name[bus]) for bus in ends)
+            if not found:
+                table.fault(row, ends_column, f"no corridor joins buses {between}")
+            elif len(found) > 1 and builds[row] and (row, "corridor") not in table.faulty:
+                numbers = listed(corridor + 1 for corridor in found)
+                table.fault(
+                    row, ends_column, f"corridors {numbers} all join buses {between}; say which in a column corridor"
+                )
+            corridor = found[0] if found else UNKNOWN
+        corridors.append(corridor)
+    return corridors
+
+
+def _numbered(table: Table, row: int, case: Case, ends: list[int]) -> int:
+    text, count = table.names["corridor"][row], len(case.corridors)
+    numeral = read_numeral(text)
+    readings = {numeral.point, numeral.comma} if numeral and not numeral.unit else set()
+    numbers = [int(value) for value in readings if value is not None and 1 <= value <= count and value.is_integer()]
+    if len(numbers) != 1:
+        table.fault(row, "corridor", f"{quoted(text)} is not the number of one corridor; the case has 1 to {count}")
+        return UNKNOWN
+    corridor = numbers[0] - 1
+    joined = {case.corridors.from_bus[corridor], case.corridors.to_bus[corridor]}
+    if not set(ends) - {UNKNOWN} <= joined:
+        stated = "-".join(case.buses.name[bus] for bus in ends if bus != UNKNOWN)
+        table.fault(row, "corridor", f"corridor {corridor + 1} is {case.label(corridor)} in this case, not {stated}")
+    return corridor

@@ -1,0 +1,118 @@
+"""From checked tables to a `Case`, with the checks that span columns and tables."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tepdist.formats.assembly.corridors import corridors_of, warn_of_scale
+from tepdist.formats.assembly.ends import UNKNOWN, BusIndex
+from tepdist.formats.assembly.scenarios import scenarios_of
+from tepdist.formats.remarks import Remarks, quoted
+from tepdist.formats.tables.table import Table
+from tepdist.problem.arrays import Flags, Floats
+from tepdist.problem.case import Buses, Case, Links
+
+_GENERATION = ("gen_mw", "gen_setpoint_mw", "gen_max_mw", "gen_min_mw")
+
+
+def assemble(name: str, tables: Mapping[str, Table], candidates: Sequence[Table], remarks: Remarks) -> Case:
+    """`tables` are by the name of their schema; `candidates` are further corridors, numbered after the others."""
+    bus_table = tables["buses"]
+    index = BusIndex(bus_table.texts("bus"), bus_table.place)
+    live = bus_table.values("in_service") > 0
+    if not live.all():
+        remarks.notes.append(f"{bus_table.where(~live)}: isolated, so left out with all that is joined there")
+    buses = _buses(bus_table, tables.get("generators"), index, live, remarks)
+    corridors = corridors_of([tables["corridors"], *candidates], index, live, remarks)
+    links = _links(tables["links"], index, live) if "links" in tables else Links()
+    shunt_mw = bus_table.values("shunt_mw")
+    scenarios = scenarios_of(tables["scenarios"], buses, shunt_mw, index, live) if "scenarios" in tables else ()
+    if "load_mw" in bus_table.numbers and len(bus_table) and not scenarios and not bus_table.gives("load_mw"):
+        remarks.faults.append(f"{bus_table.place}: column {bus_table.headers['load_mw']} has no numbers")
+    remarks.raise_faults()
+    warn_of_scale(corridors, tables["corridors"].place, remarks)
+    notes = tuple(dict.fromkeys(remarks.notes))
+    return Case(name, buses, corridors, links, scenarios, bus_table.gives("gen_setpoint_mw"), notes)
+
+
+def _buses(table: Table, generators: Table | None, index: BusIndex, live: Flags, remarks: Remarks) -> Buses:
+    first_rows: dict[str, int] = {}
+    for row, name in enumerate(table.texts("bus")):
+        if name and first_rows.setdefault(name, row) != row:
+            table.fault(
+                row, "bus", f"bus {quoted(name)} is repeated from {table.row_word} {table.rows[first_rows[name]]}"
+            )
+    if not len(table) and "bus" in table.names:
+        remarks.faults.append(f"{table.place}: the buses table has no rows")
+    if (blank := np.isnan(table.given("load_mw"))).any():
+        remarks.notes.append(f"{table.where(blank)}: a blank load is read as 0")
+    generation: tuple[Floats | None, ...]
+    if generators is None or not len(generators):
+        generation = _generation(table)
+    else:
+        if any(np.nan_to_num(table.given(name)).any() for name in _GENERATION):
+            remarks.faults.append(f"{table.place}: generation is given both here and in {generators.place}; keep one")
+        generation = _summed_by_bus(generators, index, len(table))
+    level, most, least = (None if values is None else np.where(live, values, 0.0) for values in generation)
+    assert least is not None
+    load_mw = np.where(live, table.values("load_mw") + table.values("shunt_mw"), 0.0)
+    return _placed(Buses(tuple(table.texts("bus")), load_mw, level, most, least), table)
+
+
+def _generation(table: Table) -> tuple[Floats | None, Floats | None, Floats]:
+    """The level, the most and the least in each row."""
+    if table.gives("gen_mw") and table.gives("gen_setpoint_mw"):
+        table.remarks.faults.append(f"{table.place}: has both gen_mw and gen_setpoint_mw; keep one")
+    level_name = "gen_setpoint_mw" if table.gives("gen_setpoint_mw") else "gen_mw"
+    level, most, least = table.values(level_name), table.given("gen_max_mw"), table.values("gen_min_mw")
+    has_level, has_most = table.gives(level_name), table.gives("gen_max_mw")
+    if len(table) and not (has_level or has_most or any(name in _GENERATION for _, name in table.faulty)):
+        table.remarks.faults.append(f"{table.place}: there is no generation; give a column gen_mw or gen_max_mw")
+    if "gen_min_mw" not in table.numbers:
+        for name, values in ((level_name, level), ("gen_max_mw", most)):
+            table.refuse(values < 0, name, "is negative; only a gen_min_mw below 0 lets a generator draw power")
+    elif not has_most or has_level:
+        table.refuse(np.isnan(most) & (level < least), level_name, lambda row: f"is below the least, {least[row]:g}")
+    most = np.where(np.isnan(most), level, most)
+    on = table.values("in_service") > 0
+    if has_most and "gen_min_mw" in table.numbers:
+        table.refuse(on & (most < least), "gen_max_mw", lambda row: f"{most[row]:g} is below the least, {least[row]:g}")
+    if (over := on & (level > most)).any():
+        table.remarks.warn(f"{table.where(over)}: generation is above its maximum, which holds only with redispatch")
+    return level if has_level else None, most if has_most else None, least
+
+
+def _summed_by_bus(table: Table, index: BusIndex, count: int) -> tuple[Floats | None, ...]:
+    buses = index.column(table, "bus")
+    on = (table.values("in_service") > 0) & (buses != UNKNOWN)
+    return tuple(
+        None if values is None else np.bincount(buses[on], values[on], count).astype(float)
+        for values in _generation(table)
+    )
+
+
+def _placed(buses: Buses, table: Table) -> Buses:
+    for across, up in (("lon", "lat"), ("x", "y")):
+        if table.gives(across) and table.gives(up):
+            x, y = table.given(across), table.given(up)
+            for name, own, other in ((across, x, y), (up, y, x)):
+                table.refuse(np.isnan(own) & ~np.isnan(other), name, "is blank, but the other coordinate is given")
+            return replace(buses, x=x, y=y, geographic=across == "lon")
+        if table.gives(across) or table.gives(up):
+            table.remarks.notes.append(
+                f"{table.place}: a position needs both {across} and {up}, so one alone is ignored"
+            )
+    return buses
+
+
+def _links(table: Table, index: BusIndex, live: Flags) -> Links:
+    start, end = index.ends(table)
+    reachable = np.append(live, True)  # UNKNOWN indexes the last
+    on = (table.values("in_service") > 0) & reachable[start] & reachable[end]
+    least, most = table.values("min_mw"), table.values("max_mw")
+    table.refuse(on & (start == end) & (start != UNKNOWN), "to_bus", "the link joins a bus to itself")
+    table.refuse(on & (most < least), "max_mw", lambda row: f"{most[row]:g} is below the least, {least[row]:g}")
+    return Links(
+        start[on], end[on], least[on], most[on], table.values("loss_mw")[on], table.values("loss_fraction")[on]
+    )

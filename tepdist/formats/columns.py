@@ -1,0 +1,173 @@
+"""The one declaration of every table's columns. The reader, its checks, the template and the docs all follow it."""
+
+from dataclasses import dataclass, replace
+from math import inf, nan
+from typing import Literal
+
+Kind = Literal["name", "flag", "count", "power", "reactance", "angle", "cost", "fraction", "ratio", "position"]
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Kind
+    meaning: str
+    aliases: str = ""  # other headers, parted by commas; `headers` also translates common words
+    fallbacks: str = ""  # headers that may mean something else, taken only where no better one is present
+    required: bool = False
+    blank: float | None = nan  # what a blank cell stands for: None if it is a fault, NaN if other cells decide
+    least: float = -inf
+    most: float = inf
+    unlimited: bool = False  # may be infinite
+
+
+@dataclass(frozen=True, eq=False)
+class Schema:
+    name: str
+    aliases: str  # other names for its file, sheet or caption
+    columns: tuple[Column, ...]
+
+    def __getitem__(self, name: str) -> Column:
+        return next(column for column in self.columns if column.name == name)
+
+
+MOST_CIRCUITS = 10_000
+LAST_YEAR = 9999
+
+# fmt: off
+_BUS = Column(
+    "bus", "name", "The bus's number or name.",
+    "Barra, Nodo, Node, Bus no, Bus number, Bus ID, bus_i, Número da barra, Nº barra",
+    "Nó, Name, Nome, Nombre, Bus name, Nome da barra, Nombre de barra, Substation, Subestação, Subestación, ID, i",
+    required=True, blank=None,
+)
+_LOAD = Column(
+    "load_mw", "power", "Load. A negative load is a fixed injection. Blank is 0.",
+    "Demand, Demanda, Carga, Pd, Pload", "Peak load, Max load, Consumo, d, di", required=True, blank=0,
+)
+_GEN = Column(
+    "gen_mw", "power", "The most generation without redispatch. Blank is 0.",
+    "Generation, Geração, Generación, Pg, Pgen, Generation level, Nível de geração, Nivel de generación",
+    "Dispatch, Despacho, g, gi", blank=0,
+)
+_GEN_MAX = Column(
+    "gen_max_mw", "power", "The most generation with redispatch. Blank is `gen_mw`.",
+    "Maximum generation, Geração máxima, Generación máxima, Pmax, PgMax, Gmax, Generation capacity",
+    "Capacity, Installed capacity, Capacidade instalada",
+)
+_GEN_MIN = Column(
+    "gen_min_mw", "power", "The least generation; may be negative. Blank is 0.",
+    "Minimum generation, Geração mínima, Generación mínima, Pmin, PgMin, Gmin", blank=0,
+)
+_IN_SERVICE = Column(
+    "in_service", "flag", "`no` takes the row out of the network. Blank is `yes`.",
+    "Em serviço, En servicio, br_status", "Status", blank=1,
+)
+_FROM = Column(
+    "from_bus", "name", "The bus at one end.",
+    "From, De, Desde, Origem, Origen, Ni, fbus, Barra de, Barra origem, Barra inicial, Bus i",
+    "i, Bus 1, Bus A, Start, Source, Inicio, Envío", required=True, blank=None,
+)
+_TO = Column(
+    "to_bus", "name", "The bus at the other end.",
+    "To, Para, Hasta, Destino, Nj, tbus, Barra para, Barra destino, Barra final, Bus j",
+    "j, A, Bus 2, Bus B, End, Target, Fim, Fin, Recibo", required=True, blank=None,
+)
+_FROM_TO = Column(
+    "from_to", "name", "Both ends in one cell, as `2-6`, in place of `from_bus` and `to_bus`.",
+    "De-Para, Desde-Hasta, i-j", "Corridor, Line, Branch, Corredor, Linha, Línea, Ramo, Rama", blank=None,
+)
+
+BUSES = Schema("buses", "bus, nodes, barras, barra, barramentos, nodos, nudos, nós", (
+    _BUS, _LOAD, _GEN, _GEN_MAX, _GEN_MIN,
+    Column("gen_setpoint_mw", "power", "In place of `gen_mw`, where redispatch is to stay the default.", blank=0),
+    Column("shunt_mw", "power", "A shunt's draw at 1 pu voltage, added to the load. Blank is 0.", "Gs", blank=0),
+    replace(_IN_SERVICE, meaning="`no` isolates the bus, with all that is joined to it. Blank is `yes`."),
+    Column("x", "position", "Position in the report's drawing, with `y`.", "Coord X, Coordenada X, Pos X"),
+    Column("y", "position", "See `x`.", "Coord Y, Coordenada Y, Pos Y"),
+    Column("lon", "position", "Longitude, with `lat`; taken before `x` and `y`.", "Longitude, Longitud, Long, lng",
+           least=-180, most=360),
+    Column("lat", "position", "Latitude.", "Latitude, Latitud", least=-90, most=90),
+))
+
+CORRIDORS = Schema(
+    "corridors",
+    "corridor, lines, branches, branch, circuits, corredores, linhas, líneas, ramos, ramas, circuitos", (
+    _FROM, _TO, _FROM_TO,
+    Column("existing", "count", "Circuits that stand today. Blank is 0.",
+           "Existing circuits, Existentes, Circuitos existentes, Linhas existentes, n0, nij0, n0ij, nijo",
+           "Nij, Circuits", required=True, blank=0, least=0, most=MOST_CIRCUITS),
+    Column("reactance_pu", "reactance", "Reactance of one circuit, per unit on 100 MVA. May be negative, never 0.",
+           "Reatância, Reactancia, X, Xij, br_x", required=True, blank=None),
+    Column("capacity_mw", "power", "Rating of one circuit, or `unlimited`.",
+           "Capacidade, Capacidad, Rating, FijMax, Fmax, Max flow, Fluxo máximo, Flujo máximo, Flow limit, rateA",
+           "Limit, Fij, Pmax, Smax", required=True, blank=None, least=0, unlimited=True),
+    Column("cost", "cost", "Cost of one new circuit, in any one unit. May be blank where `max_new` is 0.",
+           "Custo, Costo, Coste, Cij, Custo_ij, Investment, Investimento, Inversión, Investment cost, "
+           "Custo de investimento, Costo de inversión, construction_cost", required=True, least=0),
+    Column("max_new", "count", "The most new circuits. Blank is no limit.",
+           "NijMax, Nmax, Max new circuits, Máximo de novos circuitos, Max additions, Máximo de adições",
+           "Max circuits", blank=inf, least=0, unlimited=True),
+    Column("emergency_mw", "power", "Rating after an outage, at least `capacity_mw`. Blank is `capacity_mw`.",
+           "Emergency rating, Emergency capacity, Emergência, Capacidade de emergência, Capacidad de emergencia, "
+           "rateC", least=0, unlimited=True),
+    Column("outage", "flag", "`no` leaves the corridor off the N-1 list. Blank is `yes`.",
+           "Contingency, Contingência, N-1", blank=1),
+    Column("route", "name", "Corridors with the same route share `route_max_new`.",
+           "Right of way, Rota, Ruta, Faixa de servidão"),
+    Column("route_max_new", "count", "The most new circuits on the whole route; once for a route is enough.",
+           least=0, unlimited=True),
+    Column("tap", "ratio", "A transformer's ratio, which multiplies the reactance. Blank or 0 is 1.",
+           "Tap ratio", "Ratio", blank=1, least=0),
+    Column("shift_deg", "angle", "Phase shift, which lessens the flow from `from_bus`. Blank is 0.",
+           "Phase shift, Defasagem, Desfase", blank=0, least=-360, most=360),
+    Column("angle_min_deg", "angle", "The least angle at `from_bus` less that at `to_bus`. Blank is no limit.",
+           "angmin, Ângulo mínimo", blank=-inf, unlimited=True),
+    Column("angle_max_deg", "angle", "The most. Blank is no limit, and so are two limits of 0.",
+           "angmax, Ângulo máximo", blank=inf, unlimited=True),
+    Column("base_mva", "power", "The base of this row's reactance. Blank is 100.", "Sbase", blank=100, least=0),
+    _IN_SERVICE,
+))
+
+SCENARIOS = Schema("scenarios", "scenario, cenários, cenário, escenarios, escenario", (
+    Column("scenario", "name", "The scenario's name. Without this column, each `year` is a scenario.",
+           "Cenário, Escenario", required=True, blank=None),
+    Column("year", "count", "The scenario's year, for all scenarios or none; once for a scenario is enough.",
+           "Ano, Año", least=0, most=LAST_YEAR),
+    Column("weight", "fraction", "Multiplies the cost of the scenario's shedding. Blank is 1.",
+           "Peso", "Probability, Probabilidade, Probabilidad", least=0),
+    replace(_BUS, meaning="A bus whose figures differ. Blank in a row that changes nothing.", blank=nan),
+    *(replace(column, meaning="Blank keeps the figure in `buses`.", required=False, blank=nan)
+      for column in (_LOAD, _GEN, _GEN_MAX)),
+))
+
+GENERATORS = Schema("generators", "generator, gen, geradores, generadores", (
+    replace(_BUS, meaning="The generator's bus.", fallbacks="Nó"), _GEN, _GEN_MAX, _GEN_MIN, _IN_SERVICE,
+))
+
+LINKS = Schema("links", "dcline, dclines, hvdc, elos, enlaces", (
+    replace(_FROM, meaning="Where the link draws its flow."),
+    replace(_TO, meaning="Where it delivers that flow, less its losses."),
+    Column("min_mw", "power", "The least flow; negative if it may run backwards.", "Pmin", required=True, blank=None),
+    Column("max_mw", "power", "The most flow.", "Pmax", required=True, blank=None),
+    Column("loss_mw", "power", "Fixed losses. Blank is 0.", "loss0", blank=0),
+    Column("loss_fraction", "fraction", "Losses for each MW of flow. Blank is 0.", "loss1", blank=0, least=-1, most=1),
+    _IN_SERVICE,
+))
+
+PLAN = Schema("plan", "plano, solution, solução, solución", (
+    Column("corridor", "name", "The corridor's number, counted from 1, or its ends, as `2-6`.",
+           "Corridor number, Corredor", "Line, Branch, Linha, Línea, Ramo, Rama"),
+    replace(_FROM, meaning="With `to_bus`, in place of `corridor` or as a check on it.", required=False, blank=nan),
+    replace(_TO, meaning="See `from_bus`.", required=False, blank=nan),
+    replace(_FROM_TO, fallbacks="", blank=nan),
+    Column("circuits", "count", "New circuits.",
+           "Circuitos, New circuits, Novos circuitos, Nuevos circuitos, Circuitos adicionados, Additions, Adições, Nij",
+           "New, n, Count, Quantity, Quantidade, Cantidad", required=True, blank=None, least=0, most=MOST_CIRCUITS),
+    Column("year", "count", "When they are built: one of the case's years. Blank is the first.", "Ano, Año",
+           least=0, most=LAST_YEAR),
+    Column("cost", "name", "Written for the reader's sake, and never used.", "Custo, Costo"),
+))
+# fmt: on
+
+CASE_SCHEMAS = (BUSES, CORRIDORS, SCENARIOS, GENERATORS, LINKS)

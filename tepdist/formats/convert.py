@@ -1,0 +1,192 @@
+"""Write a case, or the network that a plan builds, in another format."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from tepdist.formats.cases import case_path, read_case
+from tepdist.formats.matpower import writer
+from tepdist.formats.matpower.network import (
+    PLACEHOLDER_KV,
+    Network,
+    has_bus_numbers,
+    network_of_script,
+    network_of_tables,
+)
+from tepdist.formats.matpower.operation import Operation, set_operation
+from tepdist.formats.matpower.reader import is_matpower, open_script
+from tepdist.formats.remarks import Remarks, quoted
+from tepdist.formats.sheets.delimited import csv_text
+from tepdist.formats.sheets.files import TABLE_SUFFIXES
+from tepdist.formats.sheets.workbooks import workbook_bytes
+from tepdist.formats.tables.locate import GUIDE_SHEET
+from tepdist.formats.tables.writer import guide, tables_of
+from tepdist.problem.arrays import Plan
+from tepdist.problem.case import Buses, Case, Scenario
+from tepdist.problem.errors import InputError
+from tepdist.problem.study import Study
+
+USUAL_CANDIDATES = 6  # rows of `ne_branch` for a corridor with no limit
+MOST_CANDIDATES = 100
+
+
+def convert(
+    source: str | Path,
+    out: str | Path,
+    *,
+    candidates: str | Path | None = None,
+    study: Study | None = None,
+    plan: Plan | None = None,
+    states: Sequence[Operation] = (),
+) -> list[str]:
+    """Write a folder, an `.xlsx` or an `.m` where nothing is yet, and return notes on what it does not hold.
+
+    A `plan` needs the `study` of that source. For a MATPOWER file it also needs `states`: how each of the study's
+    states is served, from the check of the plan.
+    """
+    out = Path(out)
+    suffix = out.suffix.lower()
+    if suffix != ".xlsx" and suffix in (*TABLE_SUFFIXES, ".mat", ".json"):
+        raise InputError(f"{out}: a case is written as a folder, a workbook (.xlsx) or a MATPOWER file (.m)")
+    _refuse_if_taken(out)
+    if plan is not None and (study is None or (suffix == ".m" and len(states) != len(study.states))):
+        raise ValueError("a plan needs its study and, for a MATPOWER file, its states")
+    case = study.case if study else read_case(source, candidates)
+    from_matpower = is_matpower(path := case_path(source))
+    if suffix == ".m":
+        own = _source_network(case, path, candidates) if from_matpower else None
+        if study and plan is not None:
+            text, notes = _expanded_matpower(study, plan, states, own, out.stem)
+        else:
+            text, notes = _matpower(case, study.max_new if study else None, own, out.stem)
+        _publish(out, text.encode())
+        return notes + _lost_in_matpower(case, own)
+    notes = ["AC data and generators' costs are left out, and generators are summed by bus"] * from_matpower
+    if study and plan is not None:
+        case = _expanded_case(study, plan)
+        notes += ["the plan's years are lost: all its circuits are written as existing"] * (len(study.years) > 1)
+    tables = tables_of(case)
+    if suffix == ".xlsx":
+        _publish(out, workbook_bytes({**tables, GUIDE_SHEET: guide()}))
+    else:
+        _publish(out, {f"{name}.csv": csv_text(rows).encode() for name, rows in tables.items()})
+    return notes
+
+
+def _expanded_case(study: Study, plan: Plan) -> Case:
+    corridors, built = study.case.corridors, plan[-1]
+    route_max_new = corridors.route_max_new.copy()
+    for members, limit in study.routes:
+        route_max_new[members] = max(limit - built[members].sum(), 0)
+    max_new = np.maximum(corridors.max_new - built, 0)
+    grown = replace(corridors, existing=study.existing + built, max_new=max_new, route_max_new=route_max_new)
+    return replace(study.case, corridors=grown)
+
+
+def _source_network(case: Case, path: Path, candidates: str | Path | None) -> Network:
+    further = open_script(Path(candidates), Remarks()) if candidates and is_matpower(Path(candidates)) else None
+    return network_of_script(case, open_script(path, Remarks()), further)
+
+
+def _table_network(case: Case, figures: Buses | Scenario) -> Network:
+    given = [column for column in (figures.gen_mw, figures.gen_max_mw) if column is not None]
+    return network_of_tables(case, figures.load_mw, given[0], given[-1])
+
+
+def _matpower(case: Case, cap: int | None, own: Network | None, name: str) -> tuple[str, list[str]]:
+    corridors, notes = case.corridors, []
+    cap = USUAL_CANDIDATES if cap is None else cap
+    limit = np.minimum(corridors.max_new, corridors.route_max_new)
+    if endless := np.isinf(limit).sum():
+        notes.append(
+            f"ne_branch has a row for each circuit, so the {endless} corridors with no max_new are limited to {cap} "
+            "new circuits each, which may raise the cost; --max-new sets that number"
+        )
+    if (np.isfinite(limit) & (limit > MOST_CANDIDATES)).any():
+        notes.append(f"a max_new above {MOST_CANDIDATES} is written as {MOST_CANDIDATES}")
+    if np.isfinite(corridors.route_max_new).any():
+        notes.append("routes are lost: corridors no longer share route_max_new, which may lower the cost")
+    if case.scenarios:
+        notes.append("scenarios and years are lost: the file has the load and generation of the buses table")
+    if not case.prefers_redispatch and case.buses.gen_mw is not None and case.buses.gen_max_mw is not None:
+        notes.append("redispatch is the default for a MATPOWER file: give --no-redispatch for this case's own default")
+    if own is None or own.source_rows < len(corridors):
+        notes.append("each circuit is a row of its own, so corridors have new numbers")
+    max_new = np.where(np.isinf(limit), cap, np.minimum(limit, MOST_CANDIDATES)).astype(np.int64)
+    text, remarks = writer.with_candidates(own or _table_network(case, case.buses), case, max_new, name)
+    return text, notes + remarks
+
+
+def _expanded_matpower(
+    study: Study, plan: Plan, states: Sequence[Operation], own: Network | None, name: str
+) -> tuple[str, list[str]]:
+    case, notes = study.case, ["the file holds the expanded network, without the candidates that were not built"]
+    chosen = max(range(len(states)), key=lambda at: (study.states[at].period, study.states[at].load_mw.sum()))
+    state, operation = study.states[chosen], states[chosen]
+    scenario = next((scenario for scenario in case.scenarios if scenario.name == state.name), None)
+    if len(states) > 1:
+        notes.append(f"only scenario {quoted(state.name)} is written: of the last to be served, it has the most load")
+    if (shed_mw := operation.shed_mw.sum()) > 1e-6:
+        notes.append(f"the {shed_mw:,.6g} MW that the plan does not serve are taken off the loads")
+    if not study.exact:
+        notes.append(f"the plan is for the {study.model} model, so a power flow may show overloads")
+    if len(case.links):
+        notes.append("MATPOWER takes the flows of dcline into account only after toggle_dcline(mpc, 'on')")
+    network = own or _table_network(case, scenario or case.buses)
+    set_operation(network, operation, study.redispatch)
+    text, remarks = writer.expanded(network, study.existing + plan[-1], name)
+    return text, notes + remarks
+
+
+def _lost_in_matpower(case: Case, own: Network | None) -> list[str]:
+    corridors = case.corridors
+    losses = {
+        "the outage column is lost: every circuit is on the N-1 list": not corridors.outage.all(),
+        "an unlimited emergency_mw is lost: capacity_mw then holds after an outage": (
+            np.isinf(corridors.emergency_mw) & np.isfinite(corridors.capacity_mw)
+        ).any(),
+        "the buses' positions are lost": case.buses.x is not None,
+        "buses are numbered in their order, with their names in bus_name": own is None and not has_bus_numbers(case),
+        f"tables have no AC data: resistance, charging and reactive power are 0, and every bus is at "
+        f"{PLACEHOLDER_KV:g} kV": own is None,
+        "the candidates' table has no AC data: their resistance and charging are 0": (
+            own is not None and own.source_rows < len(corridors)
+        ),
+    }
+    return [words for words, applies in losses.items() if applies]
+
+
+def _refuse_if_taken(out: Path) -> None:
+    try:
+        free = not os.path.lexists(out) or (out.suffix.lower() not in (".m", ".xlsx") and not any(out.iterdir()))
+    except OSError:
+        free = False
+    if not free:
+        raise InputError(f"{out}: already exists, and is never overwritten; remove it, or give another name")
+
+
+def _publish(out: Path, content: bytes | Mapping[str, bytes]) -> None:
+    """Write beside the target and then rename, so that a failure leaves nothing half written."""
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".tepdist-", dir=out.parent) as scratch:
+            draft = Path(scratch) / "draft"
+            if isinstance(content, bytes):
+                draft.write_bytes(content)
+            else:
+                draft.mkdir()
+                for name, data in content.items():
+                    (draft / name).write_bytes(data)
+            _refuse_if_taken(out)
+            if out.is_dir():  # an empty folder stays the same folder, since a shell may be standing in it
+                for file in draft.iterdir():
+                    shutil.move(file, out)
+            else:
+                draft.rename(out)
+    except OSError as error:
+        raise InputError(f"{out}: cannot be written: {error.strerror or error}") from None

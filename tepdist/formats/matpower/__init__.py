@@ -1,0 +1,1 @@
+"""MATPOWER files, in and out."""

@@ -1,0 +1,135 @@
+"""A case as MATPOWER's matrices: those of its own file where it came from one, so that the AC data are kept."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tepdist.formats.matpower.reader import LAYOUTS, base_mva, matrix
+from tepdist.formats.matpower.script import Script, Value
+from tepdist.problem.arrays import Floats, Ints
+from tepdist.problem.case import BASE_MVA, Case
+
+PLACEHOLDER_KV = 230.0  # AC programs divide by the base voltage, which a table does not give
+_BUS_NUMBER = re.compile("[1-9][0-9]{0,6}")  # MATPOWER allocates an index as long as the largest number
+
+
+@dataclass(eq=False)
+class Network:
+    base_mva: float
+    bus: Floats
+    gen: Floats
+    dcline: Floats
+    circuit: Floats  # a row of `branch` for one circuit of each corridor
+    source_branches: int = 0  # the leading corridors that are rows of the source's `branch`
+    source_rows: int = 0  # the same, with the rows of its `ne_branch`
+    bus_names: tuple[str, ...] = ()  # where the buses had to be numbered
+    others: dict[str, Value] = field(default_factory=dict)
+    comments: Sequence[str] = ()
+
+    def positions(self, numbers: Floats) -> Ints:
+        """Where the buses with these numbers are."""
+        order = np.argsort(self.bus[:, 0])
+        return order[np.searchsorted(self.bus[order, 0], numbers)]
+
+
+def at(name: str, column: str) -> int:
+    return LAYOUTS[name].index(column)
+
+
+def rows_of(name: str, count: int, **columns: Floats | float) -> Floats:
+    rows = np.zeros((count, len(LAYOUTS[name])))
+    for column, values in columns.items():
+        rows[:, at(name, column)] = values
+    return rows
+
+
+def generator_rows(
+    numbers: Floats, level_mw: Floats | float, most_mw: Floats | float, least_mw: Floats | float
+) -> Floats:
+    return rows_of(
+        "gen", len(numbers), bus=numbers, Pg=level_mw, Vg=1, mBase=100, status=1, Pmax=most_mw, Pmin=least_mw
+    )
+
+
+def has_bus_numbers(case: Case) -> bool:
+    """Whether MATPOWER can call every bus by its own name."""
+    return all(_BUS_NUMBER.fullmatch(name) for name in case.buses.name)
+
+
+def network_of_script(case: Case, script: Script, candidates: Script | None) -> Network:
+    base, width = base_mva(script), len(LAYOUTS["branch"])
+    bus, branch, new = (matrix(script, name)[:, :width] for name in ("bus", "branch", "ne_branch"))
+    own = [branch, new]
+    if candidates is not None:
+        own.append(further := matrix(candidates, "ne_branch")[:, :width])
+        scale = base / base_mva(candidates, base)
+        further[:, [at("branch", "r"), at("branch", "x")]] *= scale
+        further[:, at("branch", "b")] /= scale
+    circuit = _circuits(case, bus[:, 0], base)
+    circuit[: sum(map(len, own))] = np.concatenate(own)
+    others = {name: value for name, value in script.values.items() if name not in (*LAYOUTS, "version", "baseMVA")}
+    gen = matrix(script, "gen")[:, :21]  # further columns are the results of an earlier run
+    dcline = matrix(script, "dcline")[:, : len(LAYOUTS["dcline"])]
+    return Network(base, bus, gen, dcline, circuit, len(branch), sum(map(len, own)), (), others, script.comments)
+
+
+def network_of_tables(case: Case, load_mw: Floats, level_mw: Floats, most_mw: Floats) -> Network:
+    names, links = case.buses.name, case.links
+    numbered = has_bus_numbers(case)
+    numbers = np.array(names, dtype=float) if numbered else np.arange(1.0, len(names) + 1)
+    bus = rows_of(
+        "bus",
+        len(names),
+        bus_i=numbers,
+        type=1,
+        Pd=load_mw,
+        area=1,
+        Vm=1,
+        baseKV=PLACEHOLDER_KV,
+        zone=1,
+        Vmax=1.1,
+        Vmin=0.9,
+    )
+    least_mw = np.minimum(case.buses.gen_min_mw, most_mw)
+    plants = (level_mw != 0) | (most_mw != 0) | (least_mw != 0)
+    bus[plants, at("bus", "type")] = 2
+    gen = generator_rows(numbers[plants], level_mw[plants], most_mw[plants], least_mw[plants])
+    idle_mw = np.clip(0, links.min_mw, links.max_mw)
+    dcline = rows_of(
+        "dcline",
+        len(links),
+        fbus=numbers[links.from_bus],
+        tbus=numbers[links.to_bus],
+        status=1,
+        Pf=idle_mw,
+        Pt=idle_mw * (1 - links.loss_fraction) - links.loss_mw,
+        Vf=1,
+        Vt=1,
+        Pmin=links.min_mw,
+        Pmax=links.max_mw,
+        loss0=links.loss_mw,
+        loss1=links.loss_fraction,
+    )
+    return Network(BASE_MVA, bus, gen, dcline, _circuits(case, numbers, BASE_MVA), bus_names=() if numbered else names)
+
+
+def _circuits(case: Case, numbers: Floats, base: float) -> Floats:
+    corridors = case.corridors
+    normal = np.nan_to_num(corridors.capacity_mw, posinf=0)
+    emergency = np.nan_to_num(corridors.emergency_mw, posinf=0)
+    return rows_of(
+        "branch",
+        len(corridors),
+        fbus=numbers[corridors.from_bus],
+        tbus=numbers[corridors.to_bus],
+        x=corridors.reactance_pu * (base / BASE_MVA),
+        rateA=normal,
+        rateB=emergency,
+        rateC=emergency,
+        angle=corridors.shift_deg,
+        status=1,
+        angmin=np.maximum(corridors.angle_min_deg, -360),
+        angmax=np.minimum(corridors.angle_max_deg, 360),
+    )

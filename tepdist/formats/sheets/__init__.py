@@ -1,0 +1,1 @@
+"""Files of any table format, as sheets of cells."""

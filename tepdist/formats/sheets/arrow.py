@@ -1,0 +1,56 @@
+"""Arrow and Parquet files."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pyarrow as pa
+
+from tepdist.formats import limits
+from tepdist.formats.sheets.grid import Broken, Cell, Sheet
+from tepdist.problem.errors import InputError
+
+
+def read_arrow(data: bytes, place: str, name: str) -> Sheet:
+    try:
+        schema, batches = _open(data, place)
+        rows: list[list[Cell]] = [[header.strip() for header in schema.names]]
+        size = 0
+        for batch in batches:
+            size += batch.nbytes
+            limits.check_unpacked(place, size)
+            limits.check_extent(place, height := len(rows) - 1 + batch.num_rows, height * batch.num_columns)
+            batch.validate(full=True)
+            rows += map(list, zip(*map(_cells, batch.columns), strict=True))
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise InputError(f"{place}: is not a whole Arrow or Parquet file ({str(error).strip()!r})") from None
+    return Sheet(place, name, rows, first_row=0)
+
+
+def _open(data: bytes, place: str) -> tuple[Any, Iterable[Any]]:
+    if data.startswith(b"PAR1"):
+        from pyarrow import parquet
+
+        file = parquet.ParquetFile(pa.BufferReader(data))
+        about = file.metadata
+        limits.check_extent(place, about.num_rows, about.num_rows * about.num_columns)
+        limits.check_unpacked(place, sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups)))
+        return file.schema_arrow, file.iter_batches(batch_size=1024, use_threads=False)
+    if data.startswith(b"ARROW1"):
+        file = pa.ipc.open_file(data)
+        return file.schema, map(file.get_batch, range(file.num_record_batches))
+    stream = pa.ipc.open_stream(data)
+    return stream.schema, stream
+
+
+def _cells(column: Any) -> list[Cell]:
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    kind = column.type
+    if pa.types.is_floating(kind) or pa.types.is_decimal(kind):
+        # By way of text, a 32-bit 0.4 stays 0.4. NaN is how data frames mark a blank.
+        return ["" if text in (None, "nan") else float(text) for text in column.cast(pa.string()).to_pylist()]
+    if pa.types.is_nested(kind) or pa.types.is_temporal(kind):
+        return [Broken(f"holds a value of type {kind}")] * len(column)
+    return [(text or "").strip() for text in column.cast(pa.string()).to_pylist()]

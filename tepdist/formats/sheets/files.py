@@ -1,0 +1,30 @@
+"""From a file of any table format to its sheets. The content tells the format, since names often mislead."""
+
+from pathlib import Path
+
+from tepdist.formats.limits import read_bytes
+from tepdist.formats.remarks import Remarks
+from tepdist.formats.sheets.delimited import read_delimited
+from tepdist.formats.sheets.encoding import decode
+from tepdist.formats.sheets.grid import Sheet
+from tepdist.problem.errors import InputError
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".arrow", ".feather", ".parquet")
+
+
+def read_sheets(path: Path, remarks: Remarks) -> list[Sheet]:
+    data, place = read_bytes(path), str(path)
+    if data.startswith(b"PK\x03\x04"):
+        from tepdist.formats.sheets.workbooks import read_workbook
+
+        return read_workbook(data, place)
+    if data.startswith((b"PAR1", b"ARROW1", b"\xff\xff\xff\xff")):
+        from tepdist.formats.sheets.arrow import read_arrow
+
+        return [read_arrow(data, place, path.stem)]
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{place}: is an old Excel workbook (xls), or has a password; save it as a plain xlsx")
+    text, guess = decode(data, place)
+    if guess:
+        remarks.notes.append(f"{place}: is not UTF-8, and was read as {guess}")
+    return [read_delimited(text, place, path.stem)]

@@ -1,0 +1,1 @@
+"""From sheets to checked tables of the declared columns, and back."""
