@@ -1,0 +1,142 @@
+"""The planner of the proof: disjoint parts of the plan space, each with a bound, of which the least is the run's."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, cast
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from tepdist.problem.states import Outage
+from tepdist.problem.work import Findings, Planner, Standing, Tables, Task
+from tepdist.proof.branching import Gains
+from tepdist.proof.costs import cost_step, cutoff_below, rounded_up
+from tepdist.proof.explore import Explore, Explored
+from tepdist.proof.pool import ANY_WIDTH, Cuts
+from tepdist.proof.tree import Tree
+
+SHORTEST_SECONDS, LONGEST_SECONDS = 0.5, 6.0
+SECONDS_PER_WORKER = 0.1  # with many workers, tasks are longer, so that the driver sees ten a second at most
+SHARE_OF_PAST = 0.15  # a task's length, as a share of each worker's time so far
+MOST_PARTS = 2000  # in one task
+MOST_CUTS = 1000
+
+
+@dataclass
+class Frontier(Planner):
+    """Proves a study by branch and cut, alone or beside a search that supplies plans."""
+
+    def __post_init__(self) -> None:
+        self.tree, self.cuts = Tree(), Cuts()
+        self.outages: list[tuple[int, Outage]] = []  # only ever added to, as cuts number their columns by it
+        self.gains = Gains.empty(len(self.study.years) * int((self.study.upper > 0).sum()))
+        self.step = cost_step(self.study)
+        self.incumbent = math.inf  # the least cost under which any part was closed
+        self.abandoned = math.inf
+        self.running: dict[int, float] = {}  # what each task has proved of its parts
+        self.tasks, self.solved, self.spent, self.least_seconds = 0, 0, 0.0, SHORTEST_SECONDS
+        self._waiting, self._resumed = 0.0, False
+
+    def next_task(self, standing: Standing) -> Task | None:
+        if self._resumed and standing.incumbent > self.incumbent:
+            # The plan that closed some parts has been lost, so they must be searched again.
+            self.tree, self.incumbent, self._waiting = Tree(self.bound), math.inf, self.bound
+        self.incumbent, self._resumed = min(self.incumbent, standing.incumbent), False
+        task = self._lend(standing) if self._waiting < self.cutoff else None
+        self._update()
+        return task
+
+    def record(self, task: Task, findings: Findings, seconds: float) -> None:
+        number, explored = cast(Explore, task).number, cast(Explored, findings.detail)
+        if self.running.pop(number, None) is None:
+            return
+        self.incumbent, self.abandoned = (
+            min(self.incumbent, explored.incumbent),
+            min(self.abandoned, explored.abandoned),
+        )
+        self.tree.grow(number, explored.growth, self.cutoff)
+        self.cuts = (explored.cuts + self.cuts).distinct(MOST_CUTS)
+        self.gains = self.gains + explored.gains
+        self.outages += [outage for outage in explored.outages if outage not in self.outages]
+        self.solved, self.spent = self.solved + explored.solved, self.spent + seconds
+        if seconds >= task.seconds / 2:  # a task must be long enough to finish a few parts, whatever their size
+            self.least_seconds = max(SHORTEST_SECONDS, min(2 * task.seconds, 4 * seconds / max(explored.solved, 1)))
+        self._waiting = self.tree.bound.min()
+        self._update()
+
+    def release(self, task: Task) -> None:
+        if (number := cast(Explore, task).number) in self.running:
+            self.tree.take_back(number, self.running.pop(number))
+            self._waiting = self.tree.bound.min()
+
+    def note_bound(self, task: Task, bound: float) -> None:
+        if (number := cast(Explore, task).number) in self.running:
+            self.running[number] = max(self.running[number], bound)
+            self._update()
+
+    @property
+    def cutoff(self) -> float:
+        """The bound at which a part is closed."""
+        return cutoff_below(self.incumbent, self.step)
+
+    @property
+    def least(self) -> float:
+        """The least bound of any open part."""
+        return min(self._waiting, self.abandoned, *self.running.values())
+
+    def save(self) -> Tables:
+        rows, progress = self.cuts.rows, ("incumbent", "abandoned", "tasks", "solved", "spent", "bound")
+        return {
+            "proof_parts": self.tree.table(self.running),
+            "proof_progress": {name: [getattr(self, name)] for name in progress},
+            "proof_outages": {
+                "scenario": np.array([scenario for scenario, _ in self.outages], np.int64),
+                "corridor": np.array([outage.corridor for _, outage in self.outages], np.int64),
+                "new": np.array([outage.new for _, outage in self.outages], np.int64),
+            },
+            "proof_cuts": {
+                "columns": np.split(rows.indices, rows.indptr[1:])[:-1],
+                "values": np.split(rows.data, rows.indptr[1:])[:-1],
+                "side": self.cuts.sides,
+            },
+            "proof_gains": {"value": self.gains.ravel()},
+        }
+
+    def load(self, tables: Mapping[str, dict[str, Any]]) -> None:
+        if "proof_parts" in tables and "proof_progress" in tables:
+            self.tree.load(tables["proof_parts"])
+            for name in ("incumbent", "abandoned", "tasks", "solved", "spent", "bound"):
+                setattr(self, name, tables["proof_progress"][name][0])
+            self._waiting, self._resumed = self.tree.bound.min(), True
+        if outages := tables.get("proof_outages"):
+            columns = outages["scenario"], outages["corridor"], outages["new"]
+            self.outages = [(int(s), Outage(int(c), bool(new))) for s, c, new in zip(*columns, strict=True)]
+            if (cuts := tables.get("proof_cuts")) and len(cuts["side"]):
+                starts = np.cumsum([0, *map(len, cuts["columns"])])
+                entries = np.concatenate(cuts["values"]), np.concatenate(cuts["columns"]).astype(np.int32), starts
+                self.cuts = Cuts(csr_array(entries, shape=(len(starts) - 1, ANY_WIDTH)), np.array(cuts["side"], float))
+        if "proof_gains" in tables:
+            self.gains = np.array(tables["proof_gains"]["value"], float).reshape(self.gains.shape)
+
+    def _lend(self, standing: Standing) -> Explore | None:
+        longest = max(LONGEST_SECONDS, SECONDS_PER_WORKER * standing.workers)
+        seconds = max(self.least_seconds, min(SHARE_OF_PAST * self.spent / standing.workers, longest))
+        most = min(MOST_PARTS, 1 + int(seconds * (self.solved + 1) / (self.spent + 0.01)))
+        shares = max(standing.workers - len(self.running), 1)
+        paths, bounds = self.tree.lend(self.tasks, self.cutoff, most, shares)
+        self._waiting = self.tree.bound.min()
+        if not paths:
+            return None
+        if self._waiting >= self.cutoff and shares > 1:  # other workers wait for these parts to be split
+            seconds = self.least_seconds
+        task = Explore(
+            self.tasks, seconds, paths, bounds, tuple(self.outages), self.cuts, self.gains, self.seed, self.incumbent
+        )
+        self.running[self.tasks], self.tasks = float(bounds.min()), self.tasks + 1
+        return task
+
+    def _update(self) -> None:
+        least = self.least
+        proved = self.incumbent if least >= self.cutoff else min(rounded_up(least, self.step), self.incumbent)
+        self.bound = max(self.bound, float(proved))

@@ -1,0 +1,108 @@
+"""The frontier's parts, as a tree of splits in flat arrays that are quick to choose from and to save."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tepdist.problem.arrays import Floats, Ints
+from tepdist.proof.parts import Path
+
+MOST_NODES = 800_000  # 16 MB on disk
+
+
+class Growth(NamedTuple):
+    """What became of some parts. They come first in `bound`, and `parent` counts from the first of them."""
+
+    parent: Ints
+    steps: Ints  # (entry, limit) of each new node
+    bound: Floats  # inf for a node that was split or closed
+
+
+class Tree:
+    """The open leaves are disjoint, and hold every plan that has not been ruled out. A parent precedes its children."""
+
+    def __init__(self, bound: float = 0.0, most_nodes: int = MOST_NODES) -> None:
+        self.parent, self.steps = np.zeros(1, np.int32), np.zeros((1, 2), np.int32)
+        self.bound = np.array([bound])  # inf for all but the open leaves that wait for a task
+        self.lent: dict[int, tuple[Ints, Floats]] = {}  # the leaves of each running task, with their bounds
+        self.most_nodes, self._tidy_at = most_nodes, min(most_nodes, 1000)
+
+    def lend(self, task: int, cutoff: float, most: int, shares: int) -> tuple[list[Path], Floats]:
+        """Hand out up to `most` of the lowest parts, leaving like ones for `shares - 1` other tasks."""
+        waiting = np.flatnonzero(self.bound < cutoff)[::-1]
+        if len(waiting) > most * shares:
+            level = np.partition(self.bound[waiting], most * shares)[most * shares]
+            waiting = waiting[self.bound[waiting] <= level]
+        leaves = waiting[np.argsort(self.bound[waiting], kind="stable")[: most * shares : shares]]
+        bounds = self.bound[leaves]
+        if len(leaves):
+            self.lent[task] = leaves, bounds
+            self.bound[leaves] = math.inf
+        return self._paths(leaves), bounds
+
+    def take_back(self, task: int, proved: float) -> None:
+        leaves, bounds = self.lent.pop(task)
+        self.bound[leaves] = np.maximum(bounds, proved)
+
+    def grow(self, task: int, growth: Growth, cutoff: float) -> None:
+        leaves, _ = self.lent.pop(task)
+        nodes = np.concatenate([leaves, len(self.bound) + np.arange(len(growth.parent))]).astype(np.int32)
+        self.bound[leaves] = growth.bound[: len(leaves)]
+        self.bound = np.concatenate([self.bound, growth.bound[len(leaves) :]])
+        self.parent = np.concatenate([self.parent, nodes[growth.parent]])
+        self.steps = np.concatenate([self.steps, growth.steps], dtype=np.int32)
+        if len(self.bound) > self._tidy_at:
+            self.bound[self.bound >= cutoff] = math.inf
+            self._drop_closed()
+            while len(self.bound) > 0.8 * self.most_nodes and self._merge_highest():
+                self._drop_closed()
+            self._tidy_at = min(self.most_nodes, 2 * len(self.bound) + 1000)
+
+    def table(self, proved: dict[int, float]) -> dict[str, Any]:
+        """The columns to save, with each running task's parts open again at the bound that it has `proved`."""
+        bound = self.bound.copy()
+        for task, (leaves, bounds) in self.lent.items():
+            bound[leaves] = np.maximum(bounds, proved[task])
+        return {
+            "parent": self.parent,
+            "entry": self.steps[:, 0].copy(),
+            "limit": self.steps[:, 1].copy(),
+            "bound": bound,
+        }
+
+    def load(self, table: dict[str, Any]) -> None:
+        self.parent, self.bound = np.array(table["parent"], np.int32), np.array(table["bound"], float)
+        self.steps = np.column_stack([table["entry"], table["limit"]]).astype(np.int32)
+
+    def _paths(self, leaves: Ints) -> list[Path]:
+        ancestors = [leaves]
+        while ancestors[-1].any():
+            ancestors.append(self.parent[ancestors[-1]])
+        nodes = np.array(ancestors[::-1]).T
+        flat, ends = self.steps[nodes[nodes > 0]].tobytes(), (np.cumsum((nodes > 0).sum(axis=1)) * 8).tolist()
+        return [flat[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+
+    def _drop_closed(self) -> None:
+        kept = np.zeros(len(self.bound), bool)
+        kept[0] = True
+        reached = np.concatenate([np.flatnonzero(self.bound < math.inf), *(leaves for leaves, _ in self.lent.values())])
+        while len(reached):
+            kept[reached] = True
+            reached = self.parent[reached]
+            reached = reached[~kept[reached]]
+        position = (np.cumsum(kept) - 1).astype(np.int32)
+        self.parent, self.steps, self.bound = position[self.parent[kept]], self.steps[kept], self.bound[kept]
+        self.lent = {task: (position[leaves], bounds) for task, (leaves, bounds) in self.lent.items()}
+
+    def _merge_highest(self) -> bool:
+        """Put waiting leaves back into their parents, which keep the bound. Those needed last go first."""
+        size, parent, bound = len(self.bound), self.parent[1:], self.bound[1:]
+        least = np.full(size, math.inf)
+        np.minimum.at(least, parent, bound)
+        whole = np.flatnonzero((least < math.inf) & (np.bincount(parent, np.isinf(bound), size) == 0))
+        whole = whole[least[whole] > self.bound.min()]  # or the same part could be split and merged for ever
+        merged = whole[np.argsort(-least[whole])[: len(whole) // 3 + 1]]
+        bound[np.isin(parent, merged)] = math.inf
+        self.bound[merged] = least[merged]
+        return bool(len(merged))
