@@ -91,6 +91,7 @@ def test_the_87_bus_report(browser, tmp_path):
         page.set_viewport_size(LAPTOP)
         page.wait_for_function("() => map.layout.width > 400")
 
+        page.get_by_role("button", name="Show all 183 rows").click()
         page.get_by_role("button", name=f"{SCRIPT}-{LINK}").click()
         assert "Circuits: 2 existing, 6 new" in hover_over(page, "corridors", "(corridor 1)")
         assert f"Bus {SCRIPT}Load: 1,857 MW" in hover_over(page, "buses", "alert(1)")

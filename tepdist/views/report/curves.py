@@ -55,8 +55,8 @@ def cost_figure(traces: Sequence[Trace]) -> dict[str, Any] | None:
     return {
         "data": traces,
         "layout": {
-            "xaxis": {"title": {"text": "seconds"}, "rangemode": "tozero", **time},
-            "yaxis": {"title": {"text": "cost"}, "range": [bottom - margin, top + margin], "tickformat": ",~r"},
+            "xaxis": {"rangemode": "tozero", **time},
+            "yaxis": {"range": [bottom - margin, top + margin], "tickformat": ",~r"},
         },
     }
 

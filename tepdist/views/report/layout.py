@@ -4,21 +4,24 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import minimize
 from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
 
 from tepdist.problem.arrays import Flags, Floats, Ints
 from tepdist.problem.case import Case
 
+LONGEST = 2.5
 UNBUILT_LENGTH = 2.5
-"""Corridors with no circuit count as this many hops, so that the drawn ones shape the picture."""
+"""Corridors with no circuit count as this much longer, so that the drawn ones shape the picture."""
 
 PIVOTS = 120
-NEAR_HOPS = 4
+NEAR = 5
 """Each bus keeps its distance to the pivots and to buses this near, which keeps the work linear in the network."""
 
 MOST_STEPS = 300
 TRIES, FEW_BUSES = 8, 150
 """A network of few buses is laid out from several starts, and the one with the fewest crossings is kept."""
 
+SPREAD_STEPS, ELBOW_ROOM = 300, 1.0
 GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
@@ -35,9 +38,12 @@ def positions(case: Case, standing: Flags) -> Floats:
     order = np.argsort(~drawn, kind="stable")
     ends, first = np.unique(np.sort(ends[order], axis=1), axis=0, return_index=True)
     drawn = drawn[order][first]
-    graph = sparse.csr_array((np.where(drawn, 1, UNBUILT_LENGTH), tuple(ends.T)), (len(case.buses),) * 2)
+    # Circuits between busy buses are drawn longer, which gives the meshed parts the room.
+    degrees = np.bincount(ends[drawn].ravel(), minlength=len(case.buses))
+    lengths = np.clip(np.sqrt(degrees[ends].prod(axis=1)) / 2.5, 1, LONGEST) * np.where(drawn, 1, UNBUILT_LENGTH)
+    graph = sparse.csr_array((lengths, tuple(ends.T)), (len(case.buses),) * 2)
     graph = graph + graph.T
-    return _as_given(case, graph) if has_coordinates(case) else _by_distance(graph, ends[drawn])
+    return _as_given(case, graph) if has_coordinates(case) else _by_distance(graph, ends[drawn], lengths[drawn])
 
 
 def _placed(case: Case) -> Flags:
@@ -58,7 +64,7 @@ def _as_given(case: Case, graph: sparse.csr_array) -> Floats:
     return points
 
 
-def _by_distance(graph: sparse.csr_array, drawn: Ints) -> Floats:
+def _by_distance(graph: sparse.csr_array, drawn: Ints, lengths: Floats) -> Floats:
     count, rng = graph.shape[0], np.random.default_rng(0)
     if count < 3:
         return np.eye(count, 2)[:, :1] * [1.0, 0.0]
@@ -66,17 +72,18 @@ def _by_distance(graph: sparse.csr_array, drawn: Ints) -> Floats:
     far = dijkstra(graph, indices=pivots)
     far[np.isinf(far)] = 0.6 * far[np.isfinite(far)].max() + 2  # islands lie a little apart
     row, bus = np.nonzero(far)
-    pairs = [(pivots[row], bus, far[row, bus], np.where(far[row, bus] > NEAR_HOPS, count / len(pivots), 1))]
+    pairs = [(pivots[row], bus, far[row, bus])]
     for sources in np.array_split(np.delete(np.arange(count), pivots), count // PIVOTS + 1):
-        near = dijkstra(graph, indices=sources, limit=NEAR_HOPS)
+        near = dijkstra(graph, indices=sources, limit=NEAR)
         row, bus = np.nonzero(np.isfinite(near) & (near > 0))
-        pairs.append((sources[row], bus, near[row, bus], np.ones(len(row))))
-    one, other, length, weight = map(np.concatenate, zip(*pairs, strict=True))
+        pairs.append((sources[row], bus, near[row, bus]))
+    one, other, length = map(np.concatenate, zip(*pairs, strict=True))
 
     start = _rough_positions(far)
     shakes = [0.05, *np.linspace(0.3, far.max() / 3, TRIES - 1)] if count <= FEW_BUSES else [0.05]
-    tries = [_relax(start + rng.normal(0, shake, start.shape), one, other, length, weight) for shake in shakes]
+    tries = [_relax(start + rng.normal(0, shake, start.shape), one, other, length) for shake in shakes]
     points = min(tries, key=lambda points: _crossings(points, drawn)) if len(tries) > 1 else tries[0]
+    points = _spread(points, drawn, lengths)
     points -= points.mean(axis=0)
     return points @ np.linalg.svd(points, full_matrices=False)[2].T  # the long axis lies across the page
 
@@ -90,9 +97,9 @@ def _rough_positions(far: Floats) -> Floats:
     return points * far.max() / (np.ptp(points, axis=0).max() or 1)
 
 
-def _relax(start: Floats, one: Ints, other: Ints, length: Floats, weight: Floats) -> Floats:
+def _relax(start: Floats, one: Ints, other: Ints, length: Floats) -> Floats:
     """Minimise the stress: each pair's squared relative error in distance."""
-    stiffness, count = weight / length**2, len(start)
+    stiffness, count = length**-2, len(start)
 
     def stress(flat: Floats) -> tuple[float, Floats]:
         across = [axis[one] - axis[other] for axis in flat.reshape(2, count)]
@@ -106,6 +113,20 @@ def _relax(start: Floats, one: Ints, other: Ints, length: Floats, weight: Floats
         stress, start.T.ravel(), jac=True, method="L-BFGS-B", options={"maxiter": MOST_STEPS, "ftol": 1e-7}
     )
     return found.x.reshape(2, count).T
+
+
+def _spread(points: Floats, drawn: Ints, lengths: Floats) -> Floats:
+    """Open up crowded places: buses that are too close push each other away, and stretched circuits pull them back."""
+    for _ in range(SPREAD_STEPS):
+        close = KDTree(points).query_pairs(ELBOW_ROOM, output_type="ndarray")
+        one, other = np.vstack([close, drawn]).T
+        across = points[one] - points[other]
+        apart = np.linalg.norm(across, axis=1) + 1e-9
+        push = np.concatenate([ELBOW_ROOM - apart[: len(close)], 0.3 * np.minimum(lengths - apart[len(close) :], 0)])
+        moves = 0.2 * (push / apart)[:, None] * across
+        np.add.at(points, one, moves)
+        np.add.at(points, other, -moves)
+    return points
 
 
 def _crossings(points: Floats, ends: Ints) -> int:

@@ -31,7 +31,7 @@ def network_data(study: Study, plan: Plan, verdict: Verdict | None, reasons: Seq
         shown["dispatch"], shown["shed"] = _rounded(served.dispatch_mw), _rounded(served.shed_mw)
         shown["link"] = _rounded(served.link_mw)
     return {
-        "turnable": not has_coordinates(case),
+        "schematic": not has_coordinates(case),
         "buses": {"name": case.buses.name, "x": _rounded(points[:, 0], 6), "y": _rounded(points[:, 1], 6)},
         "corridors": {
             "from": corridors.from_bus.tolist(),

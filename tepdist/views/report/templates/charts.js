@@ -5,10 +5,11 @@ const QUIET = { displayModeBar: false, responsive: true, showTips: false, typese
 
 for (const chart of document.querySelectorAll(".chart")) {
   const { data, layout } = JSON.parse(chart.nextElementSibling.textContent);
-  const axis = { gridcolor: "#e9edf2", zeroline: false, automargin: true };
+  const axis = { gridcolor: "#e9edf2", zeroline: false, automargin: true, ticklabelstandoff: 4 };
+  const title = (text) => ({ text, standoff: 12, font: FONT });
   Plotly.newPlot(chart, data, {
-    xaxis: { ...axis, ...layout.xaxis },
-    yaxis: { ...axis, ...layout.yaxis },
+    xaxis: { ...axis, title: title("seconds"), ...layout.xaxis },
+    yaxis: { ...axis, title: title("cost"), ...layout.yaxis },
     font: FONT,
     hoverlabel: HOVER,
     hovermode: "closest",

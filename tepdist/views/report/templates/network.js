@@ -2,16 +2,22 @@ const network = JSON.parse(document.getElementById("network-data").textContent);
 const [map, stateChoice, unbuiltChoice] = ["network", "state", "unbuilt"].map((id) => document.getElementById(id));
 const ROOMY = 3600; // square pixels for each bus in view at which marks have their full size
 const PIXELS_PER_LABEL = 3200;
-const EDGE = 36;
+const SHORTEST_COUNTED = 36; // pixels: a count would hide a shorter corridor
+const EDGE = 30;
+const MOST_STRETCH = 1.5;
 const ZOOM_STEP = 1.7;
 let scene, view; // the view has a centre, and `zoom` in pixels for each unit of the layout
 
-function fit(places, most = Infinity) {
-  const [[left, right], [low, high]] = ["x", "y"].map((axis) => {
+function extent(places) {
+  return ["x", "y"].map((axis) => {
     const values = places.map((place) => place[axis]).sort((a, b) => a - b);
     return [values[0] ?? 0, values.at(-1) ?? 1];
   });
-  const zoom = Math.min((map.clientWidth - 2 * EDGE) / (right - left), (map.clientHeight - 2 * EDGE) / (high - low), most);
+}
+
+function fit(places) {
+  const [[left, right], [low, high]] = extent(places);
+  const zoom = Math.min((map.clientWidth - 2 * EDGE) / (right - left), (map.clientHeight - 2 * EDGE) / (high - low));
   view = { x: (left + right) / 2, y: (low + high) / 2, zoom: Number.isFinite(zoom) ? zoom : map.clientWidth };
 }
 
@@ -23,16 +29,27 @@ function toLayout({ x, y }) {
   return { x: view.x + (x - map.clientWidth / 2) / view.zoom, y: view.y - (y - map.clientHeight / 2) / view.zoom };
 }
 
+/** The places that no other line passes through, where a count could be taken for that line's. */
+function clearOf(lines, places) {
+  const away = ({ x, y }, { start, end }) => {
+    const dx = end.x - start.x, dy = end.y - start.y;
+    const share = Math.min(1, Math.max(0, ((x - start.x) * dx + (y - start.y) * dy) / (dx * dx + dy * dy) || 0));
+    return Math.hypot(start.x + share * dx - x, start.y + share * dy - y) * view.zoom;
+  };
+  return places.filter((place) => lines.every((line) => away(place, line) > LABEL_SIZE));
+}
+
 /** Counts of new circuits come first, then the names of the buses that matter most; a crowded view has only the first few. */
 function labelTraces(visible, scale) {
   const markers = visible.map((bus) => ({ bus, ...toPixels(bus), radius: busSize(bus, scale) / 2 + 1 }));
   const inView = new Set(visible);
   const built = scene.lines.filter((line) => line.built && (inView.has(line.start) || inView.has(line.end)));
   const touched = new Set(built.flatMap((line) => [line.start, line.end]));
-  const counts = built.sort((a, b) => b.built * b.cost - a.built * a.cost).map((line) => ({
+  const length = ({ start, end }) => Math.hypot(end.x - start.x, end.y - start.y) * view.zoom;
+  const counts = built.filter((line) => length(line) > SHORTEST_COUNTED).sort((a, b) => b.built * b.cost - a.built * a.cost).map((line) => ({
     text: `+${line.built}`,
     bold: true,
-    places: () => [0.5, 0.4, 0.6].map((share) => toPixels(line.at(share))),
+    places: () => clearOf(built.filter((other) => other !== line), [0.5, 0.4, 0.6, 0.3, 0.7].map(line.at)).map(toPixels),
   }));
   const names = markers
     .sort(({ bus: a }, { bus: b }) => touched.has(b) - touched.has(a) || b.load + b.most - a.load - a.most)
@@ -49,7 +66,8 @@ function labelTraces(visible, scale) {
       ...points(labels.map(toLayout)),
       text: labels.map((label) => label.text),
       mode: bold ? "markers+text" : "text",
-      marker: { size: 19, color: ADDED },
+      marker: { size: 21, color: ADDED, opacity: 1 },
+      zorder: 1,
       hoverinfo: "skip",
       textfont: {
         size: LABEL_SIZE,
@@ -80,9 +98,20 @@ function draw() {
   }, { ...QUIET, responsive: false, scrollZoom: true, doubleClick: false });
 }
 
+/** A schematic layout is turned and stretched to suit the shape of the map. */
+function busPlaces() {
+  let { x, y } = network.buses;
+  if (!network.schematic) return { x, y };
+  if (map.clientHeight > map.clientWidth) [x, y] = [y, x];
+  const { buses } = sceneOf(network, network.states.at(-1), { x, y }, unbuiltChoice.checked);
+  const [[left, right], [low, high]] = extent(buses);
+  const wanted = ((map.clientWidth - 2 * EDGE) / (map.clientHeight - 2 * EDGE)) * ((high - low) / (right - left)) || 1;
+  const stretch = Math.min(MOST_STRETCH, Math.max(1 / MOST_STRETCH, wanted));
+  return { x: x.map((value) => value * stretch), y };
+}
+
 function chooseScene() {
-  const turned = network.turnable && map.clientHeight > map.clientWidth;
-  scene = sceneOf(network, network.states[stateChoice?.selectedIndex ?? 0], { unbuilt: unbuiltChoice.checked, turned });
+  scene = sceneOf(network, network.states[stateChoice?.selectedIndex ?? 0], busPlaces(), unbuiltChoice.checked);
 }
 
 function showAll() {
@@ -133,4 +162,10 @@ for (const [id, factor] of [["zoom-in", ZOOM_STEP], ["zoom-out", 1 / ZOOM_STEP]]
 }
 for (const button of document.querySelectorAll(".locate")) {
   button.addEventListener("click", () => locate(Number(button.dataset.corridor)));
+}
+for (const button of document.querySelectorAll(".unfold")) {
+  button.addEventListener("click", () => {
+    button.previousElementSibling.classList.remove("folded");
+    button.remove();
+  });
 }

@@ -1,8 +1,8 @@
 // Loading runs from light and thin to dark and thick, so that it can be read without telling hues apart.
 const LOADINGS = [
-  { under: 0.5, name: "under 50 %", color: "#9db8d2", width: 1.4 },
-  { under: 0.8, name: "50–80 %", color: "#4f8cc4", width: 1.8 },
-  { under: 0.995, name: "80–99 %", color: "#17549a", width: 2.4 },
+  { under: 0.5, name: "under 50 %", color: "#8aa6c2", width: 1.4 },
+  { under: 0.8, name: "50–80 %", color: "#4182bd", width: 1.8 },
+  { under: 0.995, name: "80–99 %", color: "#154a8c", width: 2.4 },
   { under: Infinity, name: "at its rating", color: "#060f24", width: 3.2 },
 ];
 const ADDED = "#ffbf4d";
@@ -17,12 +17,12 @@ const hoverText = (title, lines) => [
 ].join("<br>");
 
 /** What is on the map in one scenario: buses with a position, and corridors and links with `at(share)` along them. */
-function sceneOf(network, state, { unbuilt, turned }) {
+function sceneOf(network, state, places, unbuilt) {
   const { corridors, links } = network;
   const buses = network.buses.name.map((name, index) => ({
     name,
-    x: network.buses[turned ? "y" : "x"][index],
-    y: network.buses[turned ? "x" : "y"][index],
+    x: places.x[index],
+    y: places.y[index],
     load: state.load[index],
     most: state.most[index] ?? Infinity,
     dispatch: state.dispatch?.[index],
