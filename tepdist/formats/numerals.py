@@ -46,7 +46,7 @@ class Numeral(NamedTuple):
 
 @lru_cache(maxsize=1 << 16)
 def read_numeral(text: str) -> Numeral | None:
-    if len(text) > LONGEST_NUMERAL:
+    if len(text) > LONGEST_NUMERAL or any(letter.isdigit() and not letter.isdecimal() for letter in text):  # as 10³
         return None
     text = unicodedata.normalize("NFKC", text.replace("º", "°")).translate(_TYPOGRAPHY).casefold().strip()
     if text.lstrip("+-") in _UNLIMITED:

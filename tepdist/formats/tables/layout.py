@@ -11,6 +11,7 @@ from tepdist.formats.numerals import plain
 from tepdist.formats.remarks import Remarks, listed, quoted
 from tepdist.formats.sheets.grid import Broken, Cell, Sheet, looks_numeric
 
+FULLEST_COUNT = 3  # cells in a line such as: base, 100, MVA
 _LEAST_KNOWN_HEADERS = 2
 _CAPTION_WORTH = 1.5  # a table's name outweighs one column in telling which table it is, but not two
 _TOTALS = {"total", "totals", "totais", "totales", "subtotal", "sum", "soma", "suma"}
@@ -90,7 +91,7 @@ def drop_remarks(block: Block, bus_names: Collection[Cell], remarks: Remarks) ->
 
 
 def _is_count(filled: list[Cell], words: list[str]) -> bool:
-    return len(filled) <= 3 and sum(map(looks_numeric, filled)) == 1 and bool(_COUNTED.search(" ".join(words)))
+    return len(filled) <= FULLEST_COUNT and sum(map(looks_numeric, filled)) == 1 and bool(_COUNTED.search(" ".join(words)))
 
 
 def _header_at(sheet: Sheet, row: int, schemas: Sequence[Schema], caption: str) -> tuple[Block, int] | None:

@@ -11,7 +11,7 @@ from tepdist.formats.numerals import Mark, read_numeral
 from tepdist.formats.remarks import Remarks, listed, quoted
 from tepdist.formats.sheets.grid import Cell, column_letters, looks_numeric
 from tepdist.formats.tables.cells import flag_of, marks_in, read_names, read_numbers
-from tepdist.formats.tables.layout import Block, drop_remarks
+from tepdist.formats.tables.layout import FULLEST_COUNT, Block, drop_remarks
 from tepdist.formats.tables.table import Table
 
 Chosen = dict[str, tuple[int, Match]]
@@ -20,6 +20,7 @@ Chosen = dict[str, tuple[int, Match]]
 _LIKE_A_MISSING_COLUMN = 0.4
 _LIKE_A_MISSPELLING = 0.8
 _SHARED_BY_ROWS = ("year", "weight", "route_max_new")  # a merged cell in these can only mean the same for each row
+_ENDS = ("from_bus", "to_bus", "from_to")
 _STANDS_IN_FOR = {"from_to": ("from_bus", "to_bus"), "year": ("scenario",)}
 
 
@@ -59,17 +60,12 @@ def _cells(block: Block, at: int) -> list[Cell]:
 
 
 def _buses_joined(block: Block, columns: Chosen) -> set[Cell]:
-    if "from_bus" in columns and "to_bus" in columns:
-        pairs = zip(_cells(block, columns["from_bus"][0]), _cells(block, columns["to_bus"][0]), strict=True)
-        return {cell for pair in pairs if "" not in pair for cell in pair}
+    """The names at the ends of corridors, from rows too full to be a caption or a count."""
+    rows = [row for row in block.rows if sum(cell != "" for cell in block.sheet.rows[row]) > FULLEST_COUNT]
+    ends = {block.sheet.cell(row, columns[name][0]) for name in _ENDS if name in columns for row in rows}
     if "from_to" in columns:
-        return {
-            end.strip()
-            for cell in _cells(block, columns["from_to"][0])
-            if "-" in str(cell)
-            for end in str(cell).split("-")
-        }
-    return set()
+        ends = {end.strip() for cell in ends if "-" in str(cell) for end in str(cell).split("-")}
+    return ends
 
 
 def _marks_elsewhere(block: Block, columns: Chosen) -> set[Mark]:
