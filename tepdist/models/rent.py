@@ -139,9 +139,7 @@ class RentLP:
         self._after_outage = [False] * networks
         self._rents: Floats | None = np.zeros(0)
 
-    def solve(
-        self, new: Ints, rents: Floats | None, outages: Sequence[Outage | None] = (None,)
-    ) -> Operation | None:
+    def solve(self, new: Ints, rents: Floats | None, outages: Sequence[Outage | None] = (None,)) -> Operation | None:
         """Operate these new circuits, with one outage or None for each network. No rents means none may be rented.
 
         Returns None where there is no way to operate.

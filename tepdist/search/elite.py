@@ -6,11 +6,10 @@ from numpy.random import Generator
 from tepdist.problem.arrays import Floats, Plan
 from tepdist.problem.study import Study
 from tepdist.problem.work import Priced
-from tepdist.search.ruins import P
 
 SIZE = 10
 
-APART = 0.15
+APART = 0.12
 """Two plans are kin when the circuits in which they differ cost less than this share of one. Only the better stays."""
 
 
@@ -26,14 +25,13 @@ class Elite:
 
     def admit(self, priced: Priced) -> int | None:
         """Take a plan in if it beats its kin, and return its rank."""
-        kin = self.distances(priced.plan) < P.get("apart", APART)
+        kin = self.distances(priced.plan) < APART
         if any(near and member.cost <= priced.cost for member, near in zip(self.members, kin, strict=True)):
             return None
         others = [member for member, near in zip(self.members, kin, strict=True) if not near]
         rank = sum(member.cost <= priced.cost for member in others)
-        size = P.get("size", SIZE)
-        self.members = [*others[:rank], priced, *others[rank:]][:size]
-        return rank if rank < size else None
+        self.members = [*others[:rank], priced, *others[rank:]][:SIZE]
+        return rank if rank < SIZE else None
 
     def pick(self, rng: Generator) -> Priced:
         """The better of two members."""

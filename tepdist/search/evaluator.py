@@ -45,7 +45,9 @@ class Evaluator:
         return sum(operator.lps for operators in self.periods for operator in operators)
 
     def operate(self, plan: Plan) -> Operated:
-        trials = [[operator.test(new) for operator in operators] for new, operators in zip(plan, self.periods, strict=True)]
+        trials = [
+            [operator.test(new) for operator in operators] for new, operators in zip(plan, self.periods, strict=True)
+        ]
         return self.priced(plan, trials)
 
     def priced(self, plan: Plan, trials: list[list[Trial]]) -> Operated:

@@ -42,6 +42,10 @@ class Grid:
             shape=(self.buses, len(corridors)),
         )
 
+    def net_outflow(self, flows: Floats) -> Floats:
+        """The same as `outflow @ flows`, and quicker for a single column."""
+        return np.bincount(self.start, flows, self.buses) - np.bincount(self.end, flows, self.buses)
+
 
 class Network:
     """A grid with a given number of circuits on each corridor. Arrays hold one column for each question asked."""
@@ -56,6 +60,11 @@ class Network:
             self.solve = lambda injections: dgetrs(factors, pivots, injections)[0]
         else:
             self.solve = splu(csc_array((entries, (grid.rows, grid.columns))), permc_spec="MMD_AT_PLUS_A").solve
+
+    def angles(self, injection_mw: Floats) -> Floats:
+        if self.grid.shifted:
+            injection_mw = injection_mw + self.grid.net_outflow(self.susceptance * self.grid.shift)[:, None]
+        return self.solve(injection_mw)
 
     def islands(self) -> Ints:
         """A number for each bus's island. Under injections that only the leak can drain, an island has one angle."""
@@ -83,9 +92,7 @@ class Network:
         `injection_mw` has one column for all corridors, or one for each.
         """
         grid, standing = self.grid, np.flatnonzero(self.circuits)
-        if grid.shifted:
-            injection_mw = injection_mw + (grid.outflow @ (self.susceptance * grid.shift))[:, None]
-        angles = np.broadcast_to(self.solve(injection_mw), transfers.shape)
+        angles = np.broadcast_to(self.angles(injection_mw), transfers.shape)
         lost = grid.susceptance[corridors] * (self.across(angles, corridors) - grid.shift[corridors])
         elsewhere = 1 - grid.susceptance[corridors] * self.across(transfers, corridors)
         bridge: Flags = np.abs(elsewhere) < BRIDGE

@@ -1,8 +1,7 @@
-"""Chooses the next search task, sharing time among strategies by what each has recently gained."""
+"""Chooses the next search task."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, astuple, dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -11,127 +10,163 @@ from tepdist.problem.arrays import Plan
 from tepdist.problem.study import Study
 from tepdist.problem.work import Alternatives, Findings, Planner, Priced, Standing, Tables, Task
 from tepdist.search.anneal import Anneal
+from tepdist.search.atlas import Atlas
 from tepdist.search.elite import Elite
-from tepdist.search.ruins import Atlas, P
-from tepdist.search.submilp import SubMilp
+from tepdist.search.shares import Account, Shares
+from tepdist.search.submilp import SubMilp, spanned_box
 
-MEMORY = 0.9
-EVEN_SHARE = 0.5
 MOST_STARTS = 8
+TRIES = 8
+
+HOT, WARM, COLD = 0.8, 0.4, 0.05
+"""First temperatures, in typical circuits."""
+
+SHORTEST_SPAN, LONGEST_SPAN, SPAN_SHARE = 1.0, 8.0, 0.12
+"""A chain lasts up to this share of the search so far, within these seconds: quick gains first, deep ones later."""
+
+MOVES_A_CORRIDOR = 2
+"""For each second of its span, so that chains on a small network end early."""
+
+SUBMILP_SECONDS = 3.0
+GROW, SHRINK, SMALLEST_BOX = 1.15, 0.85, 4.0
 
 
 @dataclass
-class Record:
-    """What one strategy has recently cost and gained."""
+class Pace:
+    """What the planner has learnt of the study's difficulty."""
 
-    name: str
-    seconds: float = 0.0
-    gain: float = 0.0
-    owed: float = 0.0  # seconds that its share entitles it to
-    size: float = 16.0  # corridors that a sub-MILP may change
+    searched: float = 0.0  # seconds in all
+    patience: float = 30.0  # seconds that a repair may take
+    box: float = 24.0  # corridors that a sub-MILP may change
 
 
 class SearchPlanner(Planner):
-    def __init__(self, study: Study, seed: int = 0, alternatives: Alternatives | None = None) -> None:
+    """`without` names strategies and parts of a move to leave out, for measuring what each gives."""
+
+    def __init__(
+        self,
+        study: Study,
+        seed: int = 0,
+        alternatives: Alternatives | None = None,
+        without: frozenset[str] = frozenset(),
+    ) -> None:
         super().__init__(study, seed)
-        self._rng, self._alternatives = np.random.default_rng(seed), alternatives
-        self._elite, self._atlas = Elite(study), Atlas(study)
+        self._rng, self._alternatives, self._without = np.random.default_rng(seed), alternatives, without
+        self._elite, self._atlas, self._pace = Elite(study), Atlas(study), Pace()
         self._starts: list[Plan] = []
         self._untried: list[Plan] = []
-        self._patience = 20.0
-        self._makers: dict[str, Callable[[], Task | None]] = {
-            "construct": self._construct,
-            "repair-start": self._repair_start,
-            "reheat": self._reheat,
-            "polish": self._polish,
-            "kick": lambda: self._anneal("kick", self._elite.pick(self._rng).plan, P.get("khot", .5), P.get("kdon", False), .2) if self._elite.members else None,
-            "recombine": self._recombine,
-            "region": self._region,
+        self._charged: dict[int, float] = {}
+        self._strategies: dict[str, tuple[float, Callable[[], Task | None]]] = {
+            "repair-start": (1.0, self._repair_start),
+            "construct": (1.0, self._construct),
+            "descend": (0.5, self._descend),
+            "reheat": (3.0, self._reheat),
+            "kick": (1.0, self._kick),
+            "recombine": (0.5, self._recombine),
         }
-        self._records = {name: Record(name) for name in self._makers if name not in P.get("no", "")}
+        self._shares = Shares(Account(name, row[0]) for name, row in self._strategies.items() if name not in without)
 
     def next_task(self, standing: Standing) -> Task | None:
         if standing.plans:
             self._elite.admit(standing.plans[0])
-        for record in sorted(self._records.values(), key=lambda record: -record.owed):
-            task = self._makers[record.name]()
+        for name in self._shares.due():
+            task = self._strategies[name][1]()
             if task is not None:
-                self._charge(record, 1.0)
+                # Charged at once, or every idle worker would get the same strategy.
+                self._charged[id(task)] = task.span if isinstance(task, Anneal) else task.seconds / 2
+                self._shares.charge(name, self._charged[id(task)])
                 return task
-            record.owed = min(record.owed, 0.0)
+            self._shares.waive(name)
         return None
 
     def record(self, task: Task, findings: Findings, seconds: float) -> None:
-        record = self._records[task.strategy]
-        found = findings.detail
+        found, pace = findings.detail, self._pace
         if isinstance(task, SubMilp):
             found, finished = found
-            record.size = max(4.0, min(record.size * (1.1 if finished and seconds < task.seconds / 2 else 0.85), self.study.shape[1]))
+            pace.box *= GROW if finished and seconds < task.seconds / 2 else SHRINK
+            pace.box = max(min(pace.box, self.study.shape[1]), SMALLEST_BOX)
         elif found is None and seconds >= task.seconds:
-            self._patience *= 2
-        gain = 0.0
-        if found is not None and (rank := self._elite.admit(found)) is not None:
-            gain = 1 / (1 + rank)
-        record.gain, record.seconds = MEMORY * record.gain + gain, MEMORY * record.seconds + seconds
-        self._charge(record, seconds - 1.0)
+            pace.patience = 2 * task.seconds
+        pace.searched += seconds
+        rank = None if found is None else self._elite.admit(found)
+        self._shares.credit(task.strategy, 0.0 if rank is None else 1 / (1 + rank) ** 2, seconds)
+        self._shares.charge(task.strategy, seconds - self._charged.pop(id(task)))
+
+    def release(self, task: Task) -> None:
+        self._charged.pop(id(task))
 
     def add_starts(self, plans: Sequence[Plan]) -> None:
         fresh = [plan for plan in plans if not any(np.array_equal(plan, start) for start in self._starts)]
         self._starts = [*fresh, *self._starts][:MOST_STARTS]
         self._untried = [*fresh, *self._untried][:MOST_STARTS]
 
-    def _charge(self, spender: Record, seconds: float) -> None:
-        rates = np.array([(record.gain + .1) / (record.seconds + 1.0) for record in self._records.values()])
-        shares = EVEN_SHARE / len(rates) + (1 - EVEN_SHARE) * rates / rates.sum()
-        for record, share in zip(self._records.values(), shares, strict=True):
-            record.owed += seconds * share
-        spender.owed -= seconds
+    def save(self) -> Tables:
+        accounts = [astuple(account) for account in self._shares.accounts.values()]
+        return {
+            "search_pace": {name: [value] for name, value in asdict(self._pace).items()},
+            "search_shares": {field.name: [row[i] for row in accounts] for i, field in enumerate(fields(Account))},
+            "search_elite": {
+                "cost": [member.cost for member in self._elite.members],
+                "plan": [member.plan.ravel() for member in self._elite.members],
+            },
+            "search_starts": {"plan": [start.ravel() for start in self._starts]},
+        }
+
+    def load(self, tables: Mapping[str, dict[str, Any]]) -> None:
+        def plans(table: str) -> list[Plan]:
+            return [np.array(flat, np.int64).reshape(self.study.shape) for flat in tables[table]["plan"]]
+
+        if "search_pace" in tables:
+            self._pace = Pace(*(tables["search_pace"][field.name][0] for field in fields(Pace)))
+            self._rng = np.random.default_rng([self.seed, int(1000 * self._pace.searched)])
+        if "search_shares" in tables:
+            rows = zip(*(tables["search_shares"][field.name] for field in fields(Account)), strict=True)
+            self._shares.accounts |= {row[0]: Account(*row) for row in rows if row[0] in self._shares.accounts}
+        if "search_elite" in tables:
+            self._elite.members = list(map(Priced, tables["search_elite"]["cost"], plans("search_elite")))
+        if "search_starts" in tables:
+            self._starts = plans("search_starts")
+
+    def _construct(self) -> Task:
+        return self._chain("construct", self.study.lower, HOT, length=0.3, tries=TRIES)
+
+    def _repair_start(self) -> Task | None:
+        return self._chain("repair-start", self._untried.pop(0), WARM, length=0.3) if self._untried else None
+
+    def _descend(self) -> Task | None:
+        members = self._elite.members
+        return self._chain("descend", members[0].plan, COLD, length=0.3, donors=self._donors()) if members else None
+
+    def _reheat(self) -> Task | None:
+        if not self._elite.members:
+            return None
+        return self._chain(
+            "reheat", self._elite.pick(self._rng).plan, self._rng.uniform(WARM, HOT), donors=self._donors()
+        )
+
+    def _kick(self) -> Task | None:
+        if not self._elite.members:
+            return None
+        return self._chain("kick", self._elite.pick(self._rng).plan, WARM, length=0.5, tries=TRIES, kick=True)
+
+    def _recombine(self) -> Task | None:
+        # With outages a MILP needs a copy of the network for each that binds, and is then too slow to pay.
+        if len(self._elite.members) < 2 or self.study.outages:
+            return None
+        parent = self._elite.pick(self._rng)
+        others = [member.plan for member in self._elite.members]
+        lower, upper = spanned_box(self._atlas, parent.plan, others, int(self._pace.box), self._rng)
+        return SubMilp("recombine", SUBMILP_SECONDS, lower, upper, parent.cost, self._seed())
+
+    def _donors(self) -> list[Plan]:
+        # Borrowing in every chain would soon make all plans alike.
+        return [*(member.plan for member in self._elite.members), *self._starts] if self._rng.random() < 0.6 else []
+
+    def _chain(self, strategy: str, start: Plan, heat: float, length: float = 1.0, **choices: Any) -> Anneal:
+        span = max(min(SPAN_SHARE * self._pace.searched, LONGEST_SPAN) * length, SHORTEST_SPAN)
+        moves = max(int(MOVES_A_CORRIDOR * self.study.shape[1] * span), 1)
+        choices |= {"alternatives": self._alternatives, "without": self._without}
+        return Anneal(strategy, self._pace.patience, start, self._seed(), heat, moves, span, **choices)
 
     def _seed(self) -> int:
         return int(self._rng.integers(2**31))
-
-    def _anneal(self, strategy: str, start: Plan, heat: float, donors: bool = True, noise: float = 0.0) -> Anneal:
-        plans = [*(member.plan for member in self._elite.members), *self._starts] if donors else []
-        return Anneal(strategy, self._patience, start, plans, self._seed(), heat, P.get("span", 1.5), 4 * self.study.shape[1], noise, P.get("tries", 8) if noise else 1)
-
-    def _construct(self) -> Task:
-        return self._anneal("construct", self.study.lower, P.get("hot", 1.0), P.get("cdon", False), 0.15)
-
-    def _repair_start(self) -> Task | None:
-        return self._anneal("repair-start", self._untried.pop(0), 0.5, False) if self._untried else None
-
-    def _reheat(self) -> Task | None:
-        return self._anneal("reheat", self._elite.pick(self._rng).plan, P.get("hot", 1.0)) if self._elite.members else None
-
-    def _polish(self) -> Task | None:
-        return self._anneal("polish", self._elite.pick(self._rng).plan, P.get("warm", 0.25)) if self._elite.members else None
-
-    def _recombine(self) -> Task | None:
-        members = self._elite.members
-        if len(members) < 2 or self.study.outages:
-            return None
-        first = self._elite.pick(self._rng)
-        lower, upper, size = first.plan.copy(), first.plan.copy(), self._records["recombine"].size
-        for position in self._rng.permutation(len(members)):
-            other = members[position].plan
-            differs = (other != first.plan).any(axis=0)
-            if differs.any():
-                nearest = self._atlas.nearest(int(self._atlas.start[self._rng.choice(np.flatnonzero(differs))]))
-                free = (lower != upper).any(axis=0)
-                chosen = nearest[(differs & ~free)[nearest]][: max(0, int(size) - free.sum())]
-                free[chosen] = True
-                lower, upper = np.where(free, np.minimum(lower, other), lower), np.where(free, np.maximum(upper, other), upper)
-        return SubMilp("recombine", P.get("milp", 3.0), lower, upper, first.cost, self._seed())
-
-    def _region(self) -> Task | None:
-        if not self._elite.members or self.study.outages:
-            return None
-        first = self._elite.pick(self._rng)
-        built = np.flatnonzero(first.plan[-1])
-        if not len(built):
-            return None
-        region = self._atlas.nearest(int(self._atlas.start[self._rng.choice(built)]))[: int(self._records["region"].size)]
-        lower, upper = first.plan.copy(), first.plan.copy()
-        lower[:, region] -= 1
-        upper[:, region] += 1
-        return SubMilp("region", P.get("milp", 3.0), lower, upper, first.cost, self._seed())

@@ -1,14 +1,15 @@
 """Add circuits to a plan until it holds."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from tepdist.problem.arrays import Floats, Plan
+from tepdist.problem.arrays import Flags, Floats, Plan
 from tepdist.search.evaluator import LEAST_SHARE, Evaluator, Operated
 from tepdist.search.operation import RENTED_MW, Trial
-from tepdist.search.relief import best_relief
+from tepdist.search.relief import relieve
 
 FULL_RENT = 1e3
 """A corridor with no room left rents at this times the dearest rent, so that the LP always has a solution."""
@@ -28,14 +29,19 @@ class Style:
     budget: float = math.inf  # give up on investing more
 
 
-def repair(evaluator: Evaluator, plan: Plan, style: Style | None = None, like: Operated | None = None) -> Operated | None:
+def repair(
+    evaluator: Evaluator, plan: Plan, style: Style | None = None, like: Operated | None = None
+) -> Operated | None:
     """The plan with enough added to hold, or None. `like` is a similar plan that holds, whose operation is reused."""
     plan, style, trials = plan.copy(), style or Style(), []
     for period in range(len(plan)):
         known = None if like is None else like.trials[period]
         if like is None or not np.array_equal(plan[period], like.plan[period]):
-            relieved = style.by_relief and known is not None and _relieve(evaluator, plan, period, style, known)
-            known = known if relieved else _rent(evaluator, plan, period, style)
+            relieved = _relieve(evaluator, plan, period, style, known) if style.by_relief and known else None
+            if relieved is None:
+                known = _rent(evaluator, plan, period, style)
+            elif not relieved:
+                return None
         if known is None:
             return None
         trials.append(known)
@@ -57,28 +63,26 @@ def _asked_cost(evaluator: Evaluator, plan: Plan, period: int, style: Style) -> 
     return evaluator.circuit_cost * style.markup * worth
 
 
-def _relieve(evaluator: Evaluator, plan: Plan, period: int, style: Style, known: list[Trial]) -> bool:
-    """Build until the dispatches of `known` overload nothing; False where that stalls."""
+def _relieve(evaluator: Evaluator, plan: Plan, period: int, style: Style, known: list[Trial]) -> bool | None:
+    """Build until the dispatches of `known` overload nothing, and say if that was reached. None where an LP is needed."""
     study = evaluator.study
     if not study.exact or study.outages or any(trial.charge for trial in known):
-        return False
-    cost, position, holding = _asked_cost(evaluator, plan, period, style), 0, 0
-    for _ in range(MOST_STEPS):
-        intact = known[position].intact
-        assert intact is not None
+        return None
+
+    def build_here(corridor: int) -> Flags | None:
+        build(plan, period, corridor)
+        return evaluator.room(plan, period) if study.investment(plan) <= style.budget else None
+
+    cost, holding = _asked_cost(evaluator, plan, period, style), 0
+    for trial in itertools.islice(itertools.cycle(known), MOST_STEPS * len(known)):
+        assert trial.intact is not None
         circuits, room = study.existing + plan[period], evaluator.room(plan, period)
-        corridor, overload_mw = best_relief(evaluator.grid, circuits, intact.injection_mw, cost, room)
-        if not overload_mw:
-            position, holding = (position + 1) % len(known), holding + 1
-            if holding == len(known):
-                return True
-        elif corridor is None:
-            break
-        else:
-            build(plan, period, corridor)
-            holding = 0
-            if study.investment(plan) > style.budget:
-                break
+        relieved = relieve(evaluator.grid, circuits, trial.intact.injection_mw, cost, build_here, room)
+        if not relieved:
+            return relieved
+        holding = holding + 1 if np.array_equal(circuits, study.existing + plan[period]) else 1
+        if holding == len(known):
+            return True
     return False
 
 

@@ -148,4 +148,3 @@ class AngleScreen:
             limit += grid.shift @ weights - (sensitivity * (grid.outflow @ shifted)).sum(axis=0)
         excess = dispatches.least(sensitivity) - limit
         return np.maximum(unserved, (excess > SURE_MW) * np.maximum(excess, 0) / (np.ptp(sensitivity, axis=0) + 1e-9))
-

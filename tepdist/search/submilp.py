@@ -1,14 +1,38 @@
 """Exact search of a small box of plans."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from tepdist.models.expansion import solve_within
 from tepdist.problem.arrays import Plan
 from tepdist.problem.work import Findings, Priced, Worker
+from tepdist.search.atlas import Atlas
+
+
+def spanned_box(
+    atlas: Atlas, parent: Plan, others: Sequence[Plan], size: int, rng: np.random.Generator
+) -> tuple[Plan, Plan]:
+    """The ranges that a plan spans with others, on at most `size` corridors, taken one region at a time."""
+    lower, upper, free = parent, parent, np.zeros(parent.shape[1], bool)
+    for position in rng.permutation(len(others)):
+        other = others[position]
+        differs = (other != parent).any(axis=0)
+        if differs.any():
+            nearest = atlas.nearest(int(atlas.start[rng.choice(np.flatnonzero(differs))]))
+            free[nearest[(differs & ~free)[nearest]][: size - free.sum()]] = True
+            lower, upper = (
+                np.where(free, np.minimum(lower, other), lower),
+                np.where(free, np.maximum(upper, other), upper),
+            )
+    return lower, upper
 
 
 @dataclass(frozen=True)
 class SubMilp:
+    """Its findings' detail is the best plan that held, if any, and whether the box was searched through."""
+
     strategy: str
     seconds: float
     lower: Plan
