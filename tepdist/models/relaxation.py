@@ -1,16 +1,15 @@
 """The linear relaxation that the proof tightens: the hybrid or transport model, with circuits counted by direction."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyomo.core import Block, ConcreteModel, ConstraintList, NonNegativeReals, Var
+from pyomo.core import Block, ConcreteModel, ConstraintList, Var, quicksum
 
 from tepdist.models.highs import Program
 from tepdist.models.limits import circuit_limits_mw, ohmic_ceiling_mw
-from tepdist.models.network import add_angles, driving_angle
+from tepdist.models.network import ANGLE_UNIT, add_angles, driving_angle
 from tepdist.models.states import add_building_limits, add_states
 from tepdist.problem.arrays import Floats, Ints
 from tepdist.problem.states import UNSERVED_TOLERANCE_MW, OperatingState, Outage
@@ -24,17 +23,28 @@ class StateColumns:
     """Where one state stands in the program. Arrays run over `Relaxation.candidates`, after any axis for the way."""
 
     period: int
-    circuits: Ints  # new circuits in service that carry power each way
-    flow: Ints  # what they carry together
+    flow: Ints  # what the new circuits carry each way
+    spare: Ints  # the circuits that lead each way are `circuits_per_mw * flow + spare`
+    circuits_per_mw: Floats
     limits_mw: Floats  # the least and the most on one circuit
-    ohmic: Ints  # the driving angle over the reactance; empty unless new circuits obey the voltage law
+    angles: Ints  # at either end; empty unless new circuits obey the voltage law
+    reactance_pu: Floats
+    shift: Floats  # in the unit of the angles
     ceiling_mw: tuple[Floats, Floats]  # see `ohmic_ceiling_mw`
     existing: Ints  # existing circuits in service
-    unrated: Ints  # positions of the candidates whose flow has no finite limit
+    unrated: Ints  # the positions in `flow`, flattened, that have no finite limit
     loses: int | None  # the position of the candidate that loses a new circuit, if it has one
     lost: Ints  # the column that says whether it has; empty in other states
     balance: Ints  # a row for each bus
     columns: Ints  # all of this state's own columns, in an order that depends on no other state
+
+    def circuits(self, x: Floats) -> Floats:
+        """The new circuits in service that lead each way, in a solution."""
+        return self.circuits_per_mw * x[self.flow] + x[self.spare]
+
+    def ohmic_mw(self, x: Floats) -> Floats:
+        """What the voltage law would have one circuit carry, in a solution."""
+        return (x[self.angles[0]] - x[self.angles[1]] - self.shift) / self.reactance_pu
 
 
 class Relaxation:
@@ -60,26 +70,27 @@ class Relaxation:
         block.rows = ConstraintList()
 
         least, most = study.flow_limits_mw(outage is not None)
-        ohmic = np.flatnonzero((existing > 0) | (study.exact & (study.upper > 0))).tolist()
-        block.ohmic = Var(ohmic, bounds=lambda _, c: (least[c], most[c]) if existing[c] else (None, None))
-        flows = {c: int(existing[c]) * flow for c, flow in block.ohmic.items() if existing[c]}
+        block.standing = Var(np.flatnonzero(existing).tolist(), bounds=lambda _, c: (least[c], most[c]))
+        flows = {c: int(existing[c]) * flow for c, flow in block.standing.items()}
         if study.model != "transport":
             add_angles(block, study)
-            for c, flow in block.ohmic.items():
+            for c, flow in block.standing.items():
                 block.rows.add(float(study.case.corridors.reactance_pu[c]) * flow == driving_angle(block, study, c))
 
+        # Counting spare circuits, where a row would keep each flow within its circuits, halves the program.
         least, most = circuit_limits_mw(study, state, outage is not None, study.upper)
-        block.circuits = Var(WAYS, candidates, domain=NonNegativeReals)
-        block.flow = Var(WAYS, candidates, domain=NonNegativeReals)
+        low, high = np.array([least, -most]), np.array([most, -least])
+        block.flow = Var(WAYS, candidates, bounds=lambda _, *arc: (0, None if high[arc] > 0 else 0))
+        block.spare = Var(WAYS, candidates, bounds=lambda _, *arc: (0, None if high[arc] >= 0 else 0))
         block.lost = Var([outage.corridor] if outage and outage.new else [], bounds=(0, 1))
+        per_mw = _circuits_per_mw(high)
         for c in candidates:
-            in_service = model.new_circuits[state.period, c] - (block.lost[c] if c in block.lost else 0)  # noqa: SIM401
-            block.rows.add(block.circuits[0, c] + block.circuits[1, c] == in_service)
-            for way, (low, high) in enumerate(((least[c], most[c]), (-most[c], -least[c]))):
-                if math.isfinite(high):
-                    block.rows.add(block.flow[way, c] <= float(high) * block.circuits[way, c])
-                if low > 0:
-                    block.rows.add(block.flow[way, c] >= float(low) * block.circuits[way, c])
+            circuits = [float(per_mw[way, c]) * block.flow[way, c] + block.spare[way, c] for way in WAYS]
+            lost = [block.lost[c]] if c in block.lost else []
+            block.rows.add(quicksum(circuits + lost) == model.new_circuits[state.period, c])
+            for way in WAYS:
+                if low[way, c] > 0:
+                    block.rows.add(block.flow[way, c] >= float(low[way, c]) * circuits[way])
             flows[c] = flows.get(c, 0) + block.flow[0, c] - block.flow[1, c]
         return flows
 
@@ -101,17 +112,26 @@ class Relaxation:
         conditions = study, study.states[scenario], outage is not None, study.upper
         shared, own = ohmic_ceiling_mw(*conditions)
         limits = np.array(circuit_limits_mw(*conditions))[:, candidates]
+        corridors = study.case.corridors
+        ends = np.array([corridors.from_bus, corridors.to_bus])[:, candidates]
         return StateColumns(
             period=study.states[scenario].period,
-            circuits=columns(block.circuits.values()).reshape(2, -1),
             flow=columns(block.flow.values()).reshape(2, -1),
+            spare=columns(block.spare.values()).reshape(2, -1),
+            circuits_per_mw=_circuits_per_mw(np.array([limits[1], -limits[0]])),
             limits_mw=limits,
-            ohmic=columns(block.ohmic[c] for c in candidates.tolist() if study.exact),
+            angles=columns(block.angle.values())[ends] if study.exact else np.zeros((2, 0), np.int32),
+            reactance_pu=corridors.reactance_pu[candidates],
+            shift=ANGLE_UNIT * study.shift_rad[candidates],
             ceiling_mw=(shared[candidates], own[candidates]),
             existing=self._existing(outage)[candidates],
-            unrated=np.flatnonzero(np.isinf(limits).any(axis=0)),
+            unrated=np.flatnonzero(np.isinf(limits[::-1])),
             loses=int(np.searchsorted(candidates, outage.corridor)) if outage and outage.new else None,
             lost=columns(block.lost.values()),
             balance=self.program.rows(block.balance.values()),
             columns=columns(block.component_data_objects(Var)),
         )
+
+
+def _circuits_per_mw(most_mw: Floats) -> Floats:
+    return np.divide(1, most_mw, out=np.zeros(most_mw.shape), where=most_mw > 0)

@@ -7,7 +7,7 @@ divisor d, with r the part of b above the last multiple of d below it, mixed-int
 
 import numpy as np
 from numpy.random import Generator
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
 from tepdist.models.relaxation import Relaxation, StateColumns
 from tepdist.problem.arrays import Flags, Floats, Ints
@@ -16,6 +16,7 @@ LEAST_REMAINDER_MW = 0.05  # a smaller one would give a cut that round-off could
 LEAST_VIOLATION = 0.01  # in circuits
 SEEDS, LARGEST_GROWTH, BEAM, FLIPS = 40, 45, 30, 3
 MOST_CUTS = 150
+MOST_CROSSING = 12  # arcs in use; a set with more is slow to try and seldom gives a cut
 
 
 def rounded(capacity: Floats, divisor: Floats, remainder: Floats) -> Floats:
@@ -33,7 +34,7 @@ class CutSets:
         corridors = relaxation.study.case.corridors
         ends = np.array([corridors.from_bus, corridors.to_bus])[:, relaxation.candidates]
         self.tail, self.head = ends.ravel(), ends[::-1].ravel()
-        self.circuits, self.flow = state.circuits.ravel(), state.flow.ravel()
+        self.state, self.spare, self.flow = state, state.spare.ravel(), state.flow.ravel()
         self.capacity = np.maximum(np.concatenate([state.limits_mw[1], -state.limits_mw[0]]), 0)
         self.rated = np.isfinite(self.capacity)
         self.capacity[~self.rated] = 0
@@ -69,7 +70,7 @@ class _Point:
 
     def __init__(self, network: CutSets, x: Floats) -> None:
         self.network = network
-        circuits, flow = x[network.circuits], x[network.flow]
+        circuits, flow = network.state.circuits(x).ravel(), x[network.flow]
         used = np.flatnonzero((circuits > 1e-6) | (flow > 1e-6))
         self.all_circuits, self.all_flow = circuits, flow
         self.tail, self.head, self.capacity = network.tail[used], network.head[used], network.capacity[used]
@@ -84,7 +85,8 @@ class _Point:
         self.distance = np.where(self.free, 1e9, np.abs(value - self.anchor))
         self.lack = network.load - network.incidence @ self.anchor
         loose = self.distance > 1e-6
-        self.loose = (network.incidence[:, loose] * (self.sign * self.distance)[loose]).T.tocsr()
+        terms = (network.incidence * (self.sign * self.distance)).T.tocsr()
+        self.loose = vstack([terms[loose], -terms[self.free]]) if self.free.any() else terms[loose]
 
     def grow(self, rng: Generator) -> Flags:
         """Nested sets round the ends of fractional arcs, each taking in the bus that is most firmly tied to it."""
@@ -123,9 +125,9 @@ class _Point:
         """For each set, its best divisor and how far the point lies beyond that cut; not positive if it does not."""
         across = sets.T.astype(float)
         lack, continuous = self.lack @ across, np.maximum(self.loose @ across, 0).sum(axis=0)
-        which, arc = np.nonzero(
-            (sets[:, self.tail] != sets[:, self.head]) & (continuous < self.capacity.max())[:, None]
-        )
+        crosses = sets[:, self.tail] != sets[:, self.head]
+        crosses[(continuous >= self.capacity.max()) | (crosses.sum(axis=1) > MOST_CROSSING)] = False
+        which, arc = np.nonzero(crosses)
         inward, crossing = sets[which, self.head[arc]], np.bincount(which, minlength=len(sets))
         # One trial for each fractional arc that crosses a set, whose capacity is the divisor.
         trials = self.fractional[arc]
@@ -168,8 +170,10 @@ class _Point:
         on_others = sets.astype(float) @ network.incidence
         on_others[on_others * self.sign < 0] = 0
         other_cut, other = np.nonzero(on_others)
+        on_flow = on_flow + on_circuits * network.state.circuits_per_mw.ravel()[arc]
+        on_flow[np.abs(on_flow) < 1e-12] = 0
         rows = np.concatenate([cut, cut, other_cut])
-        columns: Ints = np.concatenate([network.circuits[arc], network.flow[arc], network.others[other]])
+        columns: Ints = np.concatenate([network.spare[arc], network.flow[arc], network.others[other]])
         values = np.concatenate([on_circuits, on_flow, on_others[other_cut, other]])
         scale = np.maximum(remainder, divisor / 100)
         matrix = csr_array((values / scale[rows], (rows, columns)), shape=(len(sets), network.width))

@@ -18,7 +18,10 @@ from tepdist.proof.parts import Box
 from tepdist.proof.pool import ANY_WIDTH, Cuts, Pool, Row
 from tepdist.proof.voltage import StateInPart
 
-OPTIONS = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}  # Devex weights cost nothing to start again
+OPTIONS = {
+    "presolve": "off",
+    "simplex_dual_edge_weight_strategy": 0,
+}  # a warm start is too short for edge weights to pay
 POOL_SIZE = 3000
 MOST_IDLE = 1  # generations of parts that a slack row is passed down
 MOST_ENVELOPE_ROUNDS = 20
@@ -65,7 +68,7 @@ class PartProgram:
         self._cut_sets = [CutSets(relaxation, s, matrix[s.balance], sides[s.balance], bounds) for s in states]
         ratings = np.abs(states[0].limits_mw[np.isfinite(states[0].limits_mw)])
         scale = np.full(len(cost), np.median(ratings) if len(ratings) else 1.0)
-        scale[np.concatenate([state.circuits.ravel() for state in states])] = 1
+        scale[np.concatenate([state.spare.ravel() for state in states])] = 1
         self.pool = Pool(scale, POOL_SIZE)
         # Shared cuts number columns state by state, so that a further outage moves none of them.
         self._column_of = np.concatenate([state.columns for state in states])

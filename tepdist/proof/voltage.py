@@ -5,6 +5,8 @@ that circuit's limits, and multiplying those by the limits on n gives linear ine
 They are exact when n is at either of its limits, so splitting a part on n restores the law in full.
 """
 
+import math
+
 import numpy as np
 
 from tepdist.models.relaxation import StateColumns
@@ -21,64 +23,68 @@ class StateInPart:
 
     def __init__(self, state: StateColumns, box: Box) -> None:
         self.state = state
-        self.least, self.most = box.lower[state.period].copy(), box.upper[state.period].copy()
+        self.least, self.most = box.lower[state.period], box.upper[state.period]
         self.lost: list[list[float]] = [[], []]
         if (corridor := state.loses) is not None:
             self.lost = [[min(self.least[corridor], 1)], [min(self.most[corridor], 1)]]
-            self.least[corridor] -= self.lost[0][0]
-            self.most[corridor] -= self.lost[1][0]
-        standing, (shared, own) = state.existing + self.least, state.ceiling_mw
-        self.stands = standing > 0
-        # The ceiling falls as circuits are added, which is what ends the proof on a corridor with no limit on them.
-        ceiling = shared / np.maximum(standing, 1) + own
-        self.low = np.where(self.stands, np.maximum(state.limits_mw[0], -ceiling), -np.inf)
-        self.high = np.where(self.stands, np.minimum(state.limits_mw[1], ceiling), np.inf)
+            self.least, self.most = _less_one(self.least, corridor), _less_one(self.most, corridor)
 
     @staticmethod
     def columns(state: StateColumns) -> Ints:
         """The columns that `bounds` is for."""
-        return np.concatenate([state.lost, state.flow[:, state.unrated].ravel(), state.ohmic])
+        return np.concatenate([state.lost, state.flow.ravel()[state.unrated]])
 
     def bounds(self) -> tuple[Floats, Floats]:
-        free = np.tile(np.where(self.most[self.state.unrated] > 0, np.inf, 0), 2)
-        ohmic = slice(len(self.state.ohmic))
-        return (
-            np.concatenate([self.lost[0], np.zeros(len(free)), self.low[ohmic]]),
-            np.concatenate([self.lost[1], free, self.high[ohmic]]),
-        )
+        flow = np.where(self.most[self.state.unrated % max(len(self.most), 1)] > 0, np.inf, 0)
+        return np.concatenate([self.lost[0], np.zeros(len(flow))]), np.concatenate([self.lost[1], flow])
 
     def violated_rows(self, x: Floats) -> list[Row]:
         """The inequalities of the envelope that `x` breaks. They hold in this part and in all parts within it."""
-        state, rows = self.state, []
-        if not len(state.ohmic):
+        state = self.state
+        if not state.angles.size:
             return []
-        flows, circuits, each = x[state.flow], x[state.circuits].sum(axis=0), x[state.ohmic]
+        flows, circuits, each = x[state.flow], state.circuits(x).sum(axis=0), state.ohmic_mw(x)
+        standing, (shared, own) = state.existing + self.least, state.ceiling_mw
+        # The ceiling falls as circuits are added, which is what ends the proof on a corridor with no limit on them.
+        ceiling = shared / np.maximum(standing, 1) + own
+        low, high = np.maximum(state.limits_mw[0], -ceiling), np.minimum(state.limits_mw[1], ceiling)
         flow = flows[0] - flows[1]
-        for c in np.flatnonzero(self.stands & (np.abs(flow - circuits * each) > SLIP_MW)).tolist():
-            for count, side in ((self.least[c], 1), (self.most[c], -1)):
-                if side < 0 and count > max(LARGEST_FACTOR, self.least[c]):
-                    continue
-                for limit, sign in ((self.low[c], side), (self.high[c], -side)):
-                    # sign * (n - count) * (p - limit) >= 0; with n fixed, any limit will do.
-                    limit = 0.0 if self.least[c] == self.most[c] else limit
-                    if (
-                        abs(limit) < np.inf
-                        and sign * (flow[c] - count * each[c] - limit * (circuits[c] - count)) < -SLIP_MW
-                    ):
-                        columns = np.array([*state.flow[:, c], *state.circuits[:, c], state.ohmic[c]])
-                        rows.append(
-                            Row(columns, sign * np.array([1, -1, -limit, -limit, -count]), -sign * limit * count)
-                        )
+        doubtful = (np.abs(flow - circuits * each) > SLIP_MW) | (each < low - SLIP_MW) | (each > high + SLIP_MW)
+        doubtful = np.flatnonzero(doubtful & (standing > 0))
+        figures = np.array([flow, circuits, each, self.least, self.most, low, high])[:, doubtful].T.tolist()
+        rows = []
+        for c, (f, n, p, least, most, *limits) in zip(doubtful.tolist(), figures, strict=True):
+            for limit, sign in zip(limits, (1, -1), strict=True):
+                if sign * (p - limit) < -SLIP_MW:
+                    rows.append(self._row(c, 0, 0, sign, sign * limit))
+                if least == most:
+                    limit = 0.0  # with n fixed any limit will do, so there need not be one
+                # sign * (p - limit) >= 0, times n - least >= 0 and times most - n >= 0
+                for count, way in ((least, sign), (most, -sign))[: 1 + (least < most <= LARGEST_FACTOR)]:
+                    if abs(limit) < math.inf and way * (f - count * p - limit * (n - count)) < -SLIP_MW:
+                        rows.append(self._row(c, way, -way * limit, -way * count, -way * limit * count))
         return rows
+
+    def _row(self, c: int, on_flow: float, on_circuits: float, on_each: float, side: float) -> Row:
+        state = self.state
+        (forward, back), on_angle = state.circuits_per_mw[:, c] * on_circuits, on_each / state.reactance_pu[c]
+        columns = np.concatenate([state.flow[:, c], state.spare[:, c], state.angles[:, c]])
+        values = np.array([forward + on_flow, back - on_flow, on_circuits, on_circuits, on_angle, -on_angle])
+        kept = np.abs(values) > 1e-12
+        return Row(columns[kept], values[kept], side + on_angle * state.shift[c])
 
 
 def mismatch_mw(state: StateColumns, counts: Floats, x: Floats) -> Floats:
     """How far each corridor's flow is from one that `counts` new circuits could carry in this state."""
-    counts = counts[state.period].copy()
-    if state.loses is not None:
-        counts[state.loses] = max(counts[state.loses] - 1, 0)
+    counts = counts[state.period] if state.loses is None else _less_one(counts[state.period], state.loses)
     flow = x[state.flow[0]] - x[state.flow[1]]
-    if len(state.ohmic):
-        return np.abs(flow - counts * x[state.ohmic])
+    if state.angles.size:
+        return np.abs(flow - counts * state.ohmic_mw(x))
     least, most = np.where(counts > 0, state.limits_mw, 0) * counts
     return np.maximum(np.maximum(flow - most, least - flow), 0)
+
+
+def _less_one(counts: Floats, corridor: int) -> Floats:
+    counts = counts.copy()
+    counts[corridor] = max(counts[corridor] - 1, 0)
+    return counts
