@@ -47,6 +47,12 @@ def test_alternatives_are_shown_with_what_they_share(tmp_path, listed_all, words
     assert "2-6 +1 3-5 +1 4-6 +1 Plan 2" in text
 
 
+def test_alternatives_tell_apart_two_corridors_between_the_same_buses(tmp_path):
+    study = Study(make_case([0, 50], [50, 0], [(1, 2, 0, 0.1, 100, 10, 1)] * 2))
+    text = report_text(saved_run(tmp_path, study, [np.array([[1, 0]]), np.array([[0, 1]])]))
+    assert re.search(r"All 2 build none .* 1-2 no. 1 \+1 Plan 2 .* 1-2 no. 2 \+1", text)
+
+
 def test_reasons_name_the_year_and_the_outage(tmp_path):
     study = Study(garver_through_the_years(), redispatch=True, security="n-1", discount_rate=0.1, shed_cost=9.0)
     plan = garver_plan(study, {"2-3": 1, "2-6": 1, "3-5": 2, "4-6": 3})
