@@ -93,6 +93,8 @@ def match(header: str, schema: Schema) -> Match | None:
     if not remark or not (found := _look_up(_split_units(name)[0], schema)):
         return None
     column, fallback = found
+    if (again := _look_up(_split_units(remark[0])[0], schema)) and again[0] is column:  # as in: Reactance (Xij)
+        return _in_unit(column, fallback, units)
     if column.kind == "cost" and re.search(r"/|\bp[eo]r\b", remark[0].casefold()):
         return Match(column, "", True, "give the cost of one whole circuit")
     if column.kind in UNITS:

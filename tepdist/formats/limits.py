@@ -7,6 +7,7 @@ from tepdist.problem.errors import InputError
 FILE_MB = 100
 UNPACKED_MB = 200
 ROWS = 1_000_000
+COLUMNS = 1000
 CELLS = 20_000_000
 MAGNITUDE = 1e15  # the solver takes numbers not far above this for infinity
 

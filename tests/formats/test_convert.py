@@ -15,6 +15,7 @@ from tests.formats.peer import FLOW, PG, RATE_A, matrices, power_flow
 from tests.formats.test_matpower import written
 from tests.networks import shared
 from tests.oracle import best_plan, brute_force
+from tests.tiny import tiny_study
 
 GARVER_PLAN = [(8, 4, None), (10, 1, None), (13, 2, None)]
 
@@ -122,6 +123,17 @@ def test_the_peer_finds_no_overload_in_garvers_expanded_network(tmp_path, flags,
     study = Study(read_case("garver6"), **flags)
     verdict, _ = expand("garver6", tmp_path / "out.m", study, plan_of(study, builds))
     assert_peer_agrees(tmp_path / "out.m", verdict.states[0])
+
+
+def test_the_peer_agrees_on_tiny_networks_with_islands_shifts_and_links(tmp_path):
+    for seed in range(25):
+        study = tiny_study(seed, matpower=True, unlimited=False, shed_cost=1.0)
+        plan = np.random.default_rng(seed).integers(0, study.upper + 1, study.shape)
+        if (verdict := check_plan(study, plan)).holds:
+            out = tmp_path / f"seed{seed}.m"
+            convert("garver6", out, study=study, plan=plan, states=verdict.states)  # the study's case is written
+            assert_peer_agrees(out, verdict.states[0])
+    assert len(list(tmp_path.iterdir())) >= 10
 
 
 def test_the_heaviest_scenario_of_the_last_year_is_written(tmp_path):

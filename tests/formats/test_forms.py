@@ -71,7 +71,8 @@ CONTENTS = {
     "run together": renamed(lambda name: name.replace("_", "")),
     "english": headed(
         "Bus no.|Load (MW)|Generation, MW|Max. generation [MW]",
-        "From|To|Existing circuits|Reactance (pu on 100 MVA)|Rating per circuit (MVA)|Cost, 10^3 US$|Max new circuits",
+        "From|To|Existing circuits (n0)|Reactance (Xij, pu on 100 MVA)|Rating per circuit (MVA)|"
+        "Cost, 10^3 US$|Max new circuits",
         "From|To|New circuits",
     ),
     "portuguese": PORTUGUESE,
@@ -89,11 +90,12 @@ CONTENTS = {
     "empty first column": lambda _, rows: [["", *row] for row in rows],
     "title": lambda _, rows: [["Garver, 6 buses; from 1970"], ["Exported on", "2026-01-05"], [], *rows],
     "footnote and totals": lambda _, rows: [*rows, ["Total", "", 7], ["Fonte: Romero et al."]],
+    "a rule under the header": lambda _, rows: [rows[0], ["---"] * len(rows[0]), *rows[1:]],
     "repeated header": lambda _, rows: [*rows[:3], rows[0], *rows[3:]],
     "numbers as text": by_column(str),
     "padded values": by_column(lambda value: f" {value}\xa0"),
     "whole numbers with a point": by_column(lambda value: str(float(value))),
-    "exponents": by_column(lambda value: f"{value:.3E}", *FIGURES),
+    "exponents": by_column(lambda value: f"{value:.3E}"),
     "decimal commas": DECIMAL_COMMAS,
     "buses named by words": BY_WORDS,
     "ends in another case": in_turn(BY_WORDS, by_column(str.upper, "to_bus")),
@@ -196,7 +198,13 @@ def test_each_form_of_workbook_gives_200(tmp_path, content, write):
 @pytest.mark.parametrize("order", [1, -1])
 def test_both_tables_on_one_sheet_give_200(tmp_path, write, change, order):
     buses = [["Dados de barras"], ["Número de barras", 6], *change("buses", garver("buses"))]
-    corridors = [["Nº de linhas:", 15], [], ["DADOS DE LINHAS"], *change("corridors", garver("corridors"))]
+    corridors = [
+        ["Nº de linhas:", 15],
+        ["Barras", "Linhas"],
+        [6, 15],
+        ["DADOS DE LINHAS"],
+        *change("corridors", garver("corridors")),
+    ]
     first, second = [buses, corridors][::order]
     rows = [["Barras", 6], ["Linhas", 15], ["Base (MVA)", 100], [], *first, *second]
     plan = write_csv(tmp_path / "plan", change("plan", garver("plan")))

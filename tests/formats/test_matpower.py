@@ -143,6 +143,11 @@ def test_an_infinite_pmax_covers_all_that_the_network_can_take(tmp_path):
     )
 
 
+def test_a_reversed_dc_line_is_limited_where_its_flow_enters(tmp_path):
+    links = read_case(written(tmp_path, SMALL.replace("1 1 2 8", "1 1 -19 8"))).links
+    assert (links.min_mw * (1 - links.loss_fraction) - links.loss_mw, links.max_mw) == pytest.approx((-19, 8))
+
+
 def test_candidates_follow_the_files_own_corridors(tmp_path):
     table = written(tmp_path, "De;Para;X;Capacidade;Custo\n20;30;0,3;80;5\n", "new.csv")
     case = read_case(written(tmp_path), table)

@@ -144,7 +144,7 @@ def test_a_written_matpower_file_reads_back_as_the_same_circuits(case):
     assert_same(
         (back.corridors.existing, back.corridors.max_new, back.corridors.cost), (1 - new, 1 * new, own.cost[rows] * new)
     )
-    assert_same(back.links, case.links)
+    assert_same(back.links, case.links, rtol=1e-9)
     for redispatch in (False, True):
         assert_same(*(Study(replace(one, scenarios=()), redispatch=redispatch).states for one in (back, case)))
 
@@ -179,7 +179,8 @@ def samples():
         }
 
 
-SPLINTERS = [*(bytes([byte]) for byte in b",;\t\n\r\"'-.%[]{}=0 \x00\xff"), b"inf", b"-Inf", b"NaN", b"1e999", b"1e-320", b"9" * 30, b"1.000", b"...", b"bus", b"year", b"1e14"]  # fmt: skip
+SPLINTERS = [bytes([byte]) for byte in b",;\t\n\r\"'-.%[]{}=0 \x00\xff"]
+SPLINTERS += b"inf -Inf NaN 1e999 1e-320 1e14 99999999999999999999 1.000 ... bus year".split()
 edits = st.lists(
     st.tuples(st.integers(0, 10**6), st.sampled_from([0, 0, 1, 1, 2, 5, 30, 999]), st.sampled_from([b"", *SPLINTERS])),
     min_size=1,
@@ -206,7 +207,13 @@ def mangled_inside(data, changes):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", [*(f"{name}.csv" for name in ("buses", "corridors", "scenarios", "links", "case", "plan")), "case.xlsx", "case.ods", "case.m", "buses.arrow", "buses.parquet"])  # fmt: skip
+@pytest.mark.parametrize(
+    "name",
+    [
+        *(f"{name}.csv" for name in ("buses", "corridors", "scenarios", "links", "case", "plan")),
+        *("case.xlsx", "case.ods", "case.m", "buses.arrow", "buses.parquet"),
+    ],
+)
 @examples(30)
 @given(edits, st.booleans())
 def test_a_mangled_file_is_read_or_refused(name, changes, inside):

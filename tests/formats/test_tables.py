@@ -195,3 +195,9 @@ def test_a_spreadsheets_percent_format_and_merged_names_are_understood(tmp_path)
     case = read_case(tmp_path / "case.xlsx")
     assert_same(case.corridors, paper_case("garver6").corridors)
     assert case.scenarios[0].load_mw[:3].tolist() == [90, 250, 40]
+
+
+def test_one_stray_byte_does_not_spoil_a_utf8_file(tmp_path):
+    folder_of(tmp_path, scenarios="")
+    (tmp_path / "scenarios.csv").write_bytes("Cenário,Barra,Geração\nSão,1,5\n".encode() + "São,3,5".encode("cp1252"))
+    assert [scenario.name for scenario in read_case(tmp_path).scenarios] == ["São"]

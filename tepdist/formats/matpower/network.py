@@ -97,6 +97,10 @@ def network_of_tables(case: Case, load_mw: Floats, level_mw: Floats, most_mw: Fl
     bus[plants, at("bus", "type")] = 2
     gen = generator_rows(numbers[plants], level_mw[plants], most_mw[plants], least_mw[plants])
     idle_mw = np.clip(0, links.min_mw, links.max_mw)
+
+    def delivered(flow_mw: Floats) -> Floats:
+        return flow_mw * (1 - links.loss_fraction) - links.loss_mw
+
     dcline = rows_of(
         "dcline",
         len(links),
@@ -104,11 +108,11 @@ def network_of_tables(case: Case, load_mw: Floats, level_mw: Floats, most_mw: Fl
         tbus=numbers[links.to_bus],
         status=1,
         Pf=idle_mw,
-        Pt=idle_mw * (1 - links.loss_fraction) - links.loss_mw,
+        Pt=delivered(idle_mw),
         Vf=1,
         Vt=1,
-        Pmin=links.min_mw,
-        Pmax=links.max_mw,
+        Pmin=np.where(links.min_mw < 0, delivered(links.min_mw), links.min_mw),  # a negative limit is at the `to` end
+        Pmax=np.where(links.max_mw < 0, delivered(links.max_mw), links.max_mw),
         loss0=links.loss_mw,
         loss1=links.loss_fraction,
     )

@@ -112,6 +112,7 @@ def network_tables(script: Script, remarks: Remarks) -> dict[str, Table]:
     _bound_generation(generators, buses, links)
     for table in (buses, generators, links):
         table.check()
+    _move_reverse_limits(links)
     corridors = _branch_table(script, "branch", base_mva(script), remarks)
     return {"buses": buses, "generators": generators, "corridors": corridors, "links": links}
 
@@ -175,6 +176,15 @@ def _bound_generation(generators: Table, buses: Table, links: Table) -> None:
         draws = [buses.numbers["load_mw"], buses.numbers["shunt_mw"], generators.numbers["gen_min_mw"]]
         draws += [links.numbers[name] for name in ("min_mw", "max_mw", "loss_mw")]
         most[endless] = sum(np.abs(values[np.isfinite(values)]).sum() for values in draws)
+
+
+def _move_reverse_limits(links: Table) -> None:
+    """MATPOWER holds a negative limit at the `to` end, where a reversed flow enters; ours are all at `from_bus`."""
+    fixed_mw, fraction = links.numbers["loss_mw"], links.numbers["loss_fraction"]
+    for name in ("min_mw", "max_mw"):
+        limit = links.numbers[name]
+        moved = (limit < 0) & (fraction < 1)
+        limit[moved] = (limit[moved] + fixed_mw[moved]) / (1 - fraction[moved])
 
 
 def _report_other_fields(script: Script, remarks: Remarks) -> None:

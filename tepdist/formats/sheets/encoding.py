@@ -17,7 +17,9 @@ _LIKELY = re.compile(
     rf"[{_ACCENTED}ºª°²³€£\xa0]|(?<![a-z])[{_ACCENTED.upper()[:-2]}]"
     r"|(?<![a-z])[\u2013\u2014\u201c\u2018]|[\u2013\u2014\u201d\u2019](?![a-z])"
 )
+_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 _LEAST_LIKELY_SHARE = 0.8
+_TOO_FEW_TO_DETECT = 8
 _SAMPLE = 100_000
 
 
@@ -31,8 +33,7 @@ def decode(data: bytes, place: str) -> tuple[str, str | None]:
         if encoding:
             raise InputError(f"{place}: is not valid {encoding} text at byte {error.start}") from None
         data = data.removeprefix(codecs.BOM_UTF8)
-        guess = _code_page(data)
-        text = data.decode(guess, errors="replace")
+        text, guess = _guessed(data)
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError(f"{place}: is not a text file, a workbook, or an Arrow or Parquet table")
@@ -52,13 +53,24 @@ def _wide_encoding(data: bytes) -> str | None:
     return next((name for pattern, name in patterns.items() if pattern == zeros), None)
 
 
+def _guessed(data: bytes) -> tuple[str, str]:
+    text = data.decode("utf-8", errors="surrogateescape")
+    strays = len(_STRAY_BYTE.findall(text))
+    if len(re.findall(r"[^\x00-\x7f]", text)) > 3 * strays:  # mostly UTF-8, as when text was pasted into it
+        mended = _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", errors="replace"), text)
+        return mended, "UTF-8 with some cp1252"
+    name = _code_page(data)
+    return data.decode(name, errors="replace"), name
+
+
 def _code_page(data: bytes) -> str:
     """Tables hold too few words for a general detector, so the code pages of Portuguese and Spanish go first."""
     sample = b"\n".join(line for line in data.splitlines() if not line.isascii())[:_SAMPLE]
     foreign = sum(byte > 127 for byte in sample)
     likely = {name: len(_LIKELY.findall(sample.decode(name, errors="replace"))) for name in _WESTERN}
     best = max(_WESTERN, key=likely.__getitem__)
-    if likely[best] >= _LEAST_LIKELY_SHARE * foreign and not re.search(rb"[\x80-\xff]{4}", sample):
+    western = likely[best] >= _LEAST_LIKELY_SHARE * foreign or foreign < _TOO_FEW_TO_DETECT
+    if western and not re.search(rb"[\x80-\xff]{4}", sample):
         return best
     from charset_normalizer import from_bytes
 

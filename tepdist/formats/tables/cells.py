@@ -33,7 +33,9 @@ def name_of(cell: Cell) -> str:
         return cell
     name = "".join(letter for letter in cell if letter.isprintable() or letter.isspace())
     name = " ".join(unicodedata.normalize("NFC", name).split())
-    return whole[1] if (whole := re.fullmatch(r"(\d+)[.,]00?", name)) else name
+    if whole := re.fullmatch(r"(\d+)(?:[.,]00?)?", name):
+        return unicodedata.normalize("NFKC", whole[1])
+    return plain(float(name.replace(",", "."))) if re.fullmatch(r"[1-9]([.,][0-9]+)?[eE]\+0[0-9]", name) else name
 
 
 def flag_of(cell: Cell) -> float | None:
