@@ -15,20 +15,19 @@ GARVER_CORRIDORS = [8, 10, 13]  # 2-6, 3-5 and 4-6, where the cheapest plans of 
 
 @dataclass(frozen=True)
 class Sift:
-    """Offers some plans, after a wait that ends early if the run stops."""
+    """Offers some plans. While the file `hold` exists, it waits a little and then hands its part back undone."""
 
     part: int
     plans: list
-    pause: float
+    hold: str = ""
     strategy: str = "sift"
-    seconds: float = 30.0
+    seconds: float = 0.5
 
     def run(self, worker):
-        end = time.monotonic() + self.pause
-        while time.monotonic() < end:
+        while os.path.exists(self.hold):
             if worker.seconds_left() == 0:
                 return Findings(detail=False)
-            time.sleep(0.01)
+            time.sleep(0.02)
         for plan in self.plans:
             worker.offer(plan)
         return Findings(moves=len(self.plans), detail=True)
@@ -41,7 +40,7 @@ class Sieve(Planner):
     So the incumbent falls while the bound rises, and a part that was dropped shows as a wrong optimum.
     """
 
-    pause: float = 0.0
+    hold: str = ""  # all but the first few parts wait for this file to go
     parts: int = 25
     open: list = field(default_factory=list)
     out: set = field(default_factory=set)
@@ -62,7 +61,7 @@ class Sieve(Planner):
         return None
 
     def task(self, part):
-        return Sift(part, list(self.plans[part]), self.pause)
+        return Sift(part, list(self.plans[part]), self.hold if 2 <= part < self.parts - 2 else "")
 
     def record(self, task, findings, seconds):
         self.release(task)
@@ -87,6 +86,5 @@ if __name__ == "__main__":
     from tests import planners
 
     crew.TINY_SECONDS = 0.0
-    pause = float(os.environ["SIEVE_PAUSE"])
-    tepdist.methods.make_planner = lambda study, **_: planners.Sieve(study, pause=pause)
+    tepdist.methods.make_planner = lambda study, **_: planners.Sieve(study, hold=os.environ["SIEVE_HOLD"])
     main()

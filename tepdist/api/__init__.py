@@ -61,9 +61,10 @@ def solve(
     study = study_of(case, forbid=forbid, require=require, **flags)
     name, make_planner = planner_maker(method)
     settings = settings_of(name, focus, seed, time_limit, gap, target, alternatives, within)
-    starts = [] if start is None else starts_from(start, study)
+    notes: list[str] = []
+    starts = [] if start is None else starts_from(start, study, notes)
     sitting = Sitting(started, make_planner, workers_of(workers), checked_address(address), progress)
-    return Result.of(sitting.solve(study, settings, None if out is None else Path(out), starts))
+    return Result.of(sitting.solve(study, settings, None if out is None else Path(out), starts, notes))
 
 
 def resume(
@@ -104,4 +105,4 @@ def check(
     flags: dict[str, Any] = {"model": model, "redispatch": redispatch, "greenfield": greenfield, "security": security}
     flags |= {"shed_cost": shed_cost, "max_new": max_new, "discount_rate": discount_rate}
     study = study_of(case, forbid=forbid, require=require, **flags)
-    return CheckResult.of(study, plan_from(plan, study))
+    return CheckResult.of(study, plan_from(plan, study, notes=[]))

@@ -23,45 +23,42 @@ Row = Mapping[str, Any]
 PlanSource: TypeAlias = Result | str | Path | pa.Table | Iterable[Row]
 
 
-def plan_from(source: PlanSource, study: Study) -> Plan:
-    """A run stands for its best plan."""
-    if run := run_of(source):
+def plan_from(source: PlanSource, study: Study, notes: list[str]) -> Plan:
+    """A run stands for its best plan. What the user should know of how it was read is added to `notes`."""
+    rows: Any = source
+    if run := _run_of(source):
         if not run.plans:
             raise InputError(*run.damage, f"{run.folder} has no plan")
+        notes += run.damage
+        if assumptions(run.study) != assumptions(study):
+            notes.append(f"the flags given here apply, not those of {run.folder}: {', '.join(assumptions(run.study))}")
         rows, place = _rows_of(run, run.plans[0].plan), str(run.folder)
     elif isinstance(source, str | Path):
-        return read_plan(source, study)
+        return read_plan(source, study, notes=notes)
     else:
-        rows, place = source.to_pylist() if isinstance(source, pa.Table) else list(source), "the plan"
+        rows, place = rows.to_pylist() if isinstance(source, pa.Table) else list(rows), "the plan"
     plan, faults = _placed(rows, study)
     if faults:
         raise InputError(*(f"{place}, {fault}" for fault in faults))
     return plan
 
 
-def starts_from(source: PlanSource, study: Study) -> list[Plan]:
+def starts_from(source: PlanSource, study: Study, notes: list[str]) -> list[Plan]:
     """All of a run's plans, less whatever this study has no corridor for or does not allow."""
-    run = run_of(source)
+    run = _run_of(source)
     if run and run.plans:
         placed = [_placed(_rows_of(run, found.plan), study) for found in run.plans]
         if placed[0][1] and not placed[0][0].any():
             raise InputError(f"--start {run.folder}: {study.case.name} has none of the corridors that its plan uses")
+        notes += run.damage + [f"left out of the start from {run.folder}, {fault}" for fault in placed[0][1]]
         plans = [plan for plan, _ in placed]
     else:
-        plans = [plan_from(source, study)]
+        plans = [plan_from(source, study, notes)]
     allowed = (np.clip(plan, study.lower, study.upper).astype(np.int64) for plan in plans)
     return list({plan.tobytes(): plan for plan in allowed}.values())
 
 
-def other_assumptions(source: PlanSource, study: Study) -> list[str]:
-    """A note for a run's plan that is put to a study with other flags, which is easily done by mistake."""
-    run = run_of(source)
-    if run is None or assumptions(run.study) == assumptions(study):
-        return []
-    return [f"the flags given here apply, and not those of {run.folder} ({', '.join(assumptions(run.study))})"]
-
-
-def run_of(source: PlanSource) -> SavedRun | None:
+def _run_of(source: PlanSource) -> SavedRun | None:
     if isinstance(source, Result):
         return source._run
     return read_run(source) if isinstance(source, str | Path) and Path(source).is_dir() else None

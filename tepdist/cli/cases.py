@@ -16,13 +16,14 @@ def check(
     json: Json = False,
 ) -> None:
     """Check whether a plan holds."""
-    from tepdist.api.plans import other_assumptions, plan_from
+    from tepdist.api.plans import plan_from
     from tepdist.views.printed import check_lines
     from tepdist.views.result import CheckResult, check_json
 
     study = flags.study(case)
-    checked = CheckResult.of(study, plan_from(plan, study))
-    tell(other_assumptions(plan, study))
+    notes: list[str] = []
+    checked = CheckResult.of(study, plan_from(plan, study, notes))
+    tell(notes)
     print_json(check_json(checked)) if json else print(*check_lines(study, checked), sep="\n")
     raise Exit(0 if checked.holds else 1)
 
@@ -35,20 +36,22 @@ def convert(
     plan: Annotated[Path | None, Option(metavar="RUN|PLAN", help="Write the network with this plan built.")] = None,
 ) -> None:
     """Write a case in another format."""
-    from tepdist.api.plans import other_assumptions, plan_from
+    from tepdist.api.plans import plan_from
     from tepdist.formats.convert import convert
 
     if plan is None:
-        tell(convert(case, out, candidates=flags.candidates))
+        # A case with years is converted without the rate that a study of it would need.
+        flags.keywords["discount_rate"] = flags.keywords["discount_rate"] or 0.0
+        tell(convert(case, out, candidates=flags.candidates, study=flags.study(case)))
     else:
         from tepdist.verify.check import check_plan
 
         study = flags.study(case)
-        built = plan_from(plan, study)
+        notes: list[str] = []
+        built = plan_from(plan, study, notes)
         verdict = check_plan(study, built)
-        tell(other_assumptions(plan, study) + [f"the plan fails: {verdict.failure}"] * (not verdict.holds))
-        dispatch_mw = verdict.states[-1].dispatch_mw
-        tell(convert(case, out, candidates=flags.candidates, plan=built, study=study, dispatch_mw=dispatch_mw))
+        tell(notes + [f"warning: the plan fails: {verdict.failure}"] * (not verdict.holds))
+        tell(convert(case, out, candidates=flags.candidates, plan=built, study=study, states=verdict.states))
     print(out)
 
 

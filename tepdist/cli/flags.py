@@ -89,7 +89,7 @@ def with_study_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 def tell(notes: Iterable[str]) -> None:
     for note in notes:
-        print(f"note: {note}", file=sys.stderr)
+        print(note if note.startswith("warning: ") else f"note: {note}", file=sys.stderr)
 
 
 def print_json(fields: dict[str, Any]) -> None:

@@ -6,6 +6,7 @@ ends that process if the cluster's head is lost. In a process apart, none of thi
 
 import ctypes
 import os
+import select
 import shutil
 import socket
 import sys
@@ -14,11 +15,14 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 
+import psutil
+
 from tepdist.runtime.messages import Broken
 from tepdist.runtime.processes import end_session
 
 OBJECT_STORE_BYTES = 100 * 2**20  # tasks and findings are small, and mostly travel inside Ray's own messages
 ANSWER_SECONDS = 4.0
+WATCH_SECONDS = 0.5
 HTTP2_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\4\0\0\0\0\0"
 PR_SET_CHILD_SUBREAPER = 36
 TOKEN_ADVICE = (
@@ -32,10 +36,15 @@ def main() -> None:
     connection = Connection(int(descriptor))
     if sys.platform == "linux":  # adopt Ray's orphans, so that none lingers where nothing else reaps them
         ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
-    ending = threading.Thread(target=_end_with_driver, args=(scratch,))
+    services: list[psutil.Process] = []
+    ending = threading.Thread(target=_end_with_driver, args=(scratch, services))
     ending.start()
+    fault = None
     try:
-        fault = _join(address) if address else _start(Path(scratch), int(workers))
+        if address:
+            fault = _join(address)
+        else:
+            _start(Path(scratch), int(workers))
     except Exception as error:
         fault = Broken(f"Ray did not start: {error}")
     if fault:
@@ -43,19 +52,26 @@ def main() -> None:
     else:
         from tepdist.runtime.relay import serve
 
+        services += [] if address else psutil.Process().children()
         serve(connection, int(workers) or None, announce_hosts=bool(address))
     ending.join()  # Ray's processes die with this thread, and must be reaped before this process goes
 
 
-def _end_with_driver(scratch: str) -> None:
-    """Standard input is a pipe from the driver, so it ends however the driver does."""
-    os.read(0, 1)
+def _end_with_driver(scratch: str, services: list[psutil.Process]) -> None:
+    """Standard input is a pipe from the driver, so it ends however the driver does.
+
+    The death of one of a private Ray's `services` ends it too, which Ray would take up to a minute to notice.
+    """
+    with suppress(psutil.Error):
+        while not select.select([0], [], [], WATCH_SECONDS)[0]:
+            if any(service.status() == psutil.STATUS_ZOMBIE for service in services):
+                break
     end_session(os.getpid())
     shutil.rmtree(scratch, ignore_errors=True)
     os._exit(0)
 
 
-def _start(scratch: Path, workers: int) -> Broken | None:
+def _start(scratch: Path, workers: int) -> None:
     import ray
 
     _skip_unused_services()
@@ -68,7 +84,6 @@ def _start(scratch: Path, workers: int) -> Broken | None:
         object_store_memory=OBJECT_STORE_BYTES,
         _temp_dir=str(scratch),
     )
-    return None
 
 
 def _skip_unused_services() -> None:

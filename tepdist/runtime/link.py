@@ -40,6 +40,8 @@ LEAN_RAY = {
     "RAY_task_events_report_interval_ms": "0",  # a history of tasks grows for as long as a run lasts
     "RAY_event_stats": "0",
     "RAY_worker_niceness": "0",
+    "RAY_raylet_client_connect_timeout_milliseconds": "50",  # else a process that is a moment early sleeps for 1 s
+    "RAY_raylet_client_num_connect_attempts": "600",
 }
 
 SHARED: ContextVar["Link | None"] = ContextVar("shared", default=None)
@@ -125,7 +127,7 @@ class Link:
                 stderr=log,
                 pass_fds=[descriptor],
                 cwd=self._scratch,  # Ray's workers import from this folder, which must never be a run's
-                env=_cluster_environment(address) if address else _private_environment(self._scratch),
+                env=_cluster_environment(address) if address else private_environment(self._scratch),
                 start_new_session=True,
             )
 
@@ -182,7 +184,7 @@ def _base_environment() -> dict[str, str]:
     return {**NO_REPORTS, **ONE_THREAD, "PYTHONPATH": paths, "PYTHONUSERBASE": site.getuserbase()}
 
 
-def _private_environment(home: Path) -> dict[str, str]:
+def private_environment(home: Path) -> dict[str, str]:
     """Keeps Ray on loopback, whatever the user has set for other clusters. Ray writes a new token into `home`."""
     (home / "ray_bootstrap_config.yaml").write_text("{}\n")  # without it, Ray asks cloud metadata servers where it is
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}

@@ -25,14 +25,14 @@ def worker_class() -> type:
     """Made in a function so that Ray sends it whole: it must load on a host with another tepdist, or none."""
 
     class Worker:
-        def identify(self) -> tuple[str, str | None]:
+        def identify(self) -> tuple[str, str, str | None]:
             from importlib import metadata
 
-            node = ray.get_runtime_context().get_node_id()
+            node, host = ray.get_runtime_context().get_node_id(), ray.util.get_node_ip_address()
             try:
-                return node, metadata.version("tepdist")
+                return node, host, metadata.version("tepdist")
             except metadata.PackageNotFoundError:
-                return node, None
+                return node, host, None
 
         def prepare(self, board: Any) -> None:
             from tepdist.runtime.remote import RemoteDesk
@@ -55,16 +55,7 @@ class Relay:
         self.connection, self.wanted, self.announce_hosts = connection, workers, announce_hosts
         self.version = version("tepdist")
         self.node = ray.get_runtime_context().get_node_id()
-        self.board: Any = (
-            ray.remote(Board)
-            .options(
-                num_cpus=0,
-                max_restarts=-1,
-                max_concurrency=WAITING_CALLS,
-                scheduling_strategy=NodeAffinitySchedulingStrategy(self.node, soft=True),
-            )
-            .remote()
-        )
+        self.board: Any = None
         self.worker_class: Any = ray.remote(worker_class())
         self.numbers = itertools.count(1)
         self.actors: dict[int, Any] = {}
@@ -81,6 +72,10 @@ class Relay:
         """Until the driver hangs up."""
         loop = asyncio.get_running_loop()
         self.over: asyncio.Future[None] = loop.create_future()
+        self._staff(ray.nodes())  # before the board, so that the processes Ray has ready go to workers
+        beside_driver = NodeAffinitySchedulingStrategy(self.node, soft=True)
+        options = {"num_cpus": 0, "max_restarts": -1, "max_concurrency": WAITING_CALLS}
+        self.board = ray.remote(Board).options(scheduling_strategy=beside_driver, **options).remote()
         loop.add_reader(self.connection.fileno(), self._receive)
         self._send(say.Connected())
         self._spawn(self._survey())
@@ -118,20 +113,21 @@ class Relay:
                     self._drop(worker)
 
     async def _survey(self) -> None:
-        """Follow the cluster's nodes, and keep as many workers as are wanted."""
-        while True:
-            nodes = {node["NodeID"]: node for node in await asyncio.to_thread(ray.nodes) if node["Alive"]}
-            if self.node not in nodes:
-                self._send(say.Broken("Ray died on the driver's host"))
-                return
-            self._note_hosts(nodes)
-            cores = sum(int(nodes[node]["Resources"].get("CPU", 0)) for node in nodes.keys() - self.refused)
-            for _ in range((self.wanted or cores) - len(self.actors)):
-                avoid = {"ray.io/node-id": f"!in({','.join(self.refused)})"} if self.refused else None
-                worker = next(self.numbers)
-                self.actors[worker] = self.worker_class.options(num_cpus=1, label_selector=avoid).remote()
-                self._spawn(self._enrol(worker, self.actors[worker]))
+        while self.node in self.hosts:
             await asyncio.sleep(SURVEY_SECONDS)
+            self._staff(await asyncio.to_thread(ray.nodes))
+        self._send(say.Broken("Ray died on the driver's host"))
+
+    def _staff(self, cluster: list[dict[str, Any]]) -> None:
+        """Follow the cluster's nodes, and keep as many workers as are wanted."""
+        nodes = {node["NodeID"]: node for node in cluster if node["Alive"]}
+        self._note_hosts(nodes)
+        cores = sum(int(nodes[node]["Resources"].get("CPU", 0)) for node in nodes.keys() - self.refused)
+        avoid = {"ray.io/node-id": f"!in({','.join(self.refused)})"} if self.refused else None
+        for _ in range((self.wanted or cores) - len(self.actors)):
+            worker = next(self.numbers)
+            self.actors[worker] = self.worker_class.options(num_cpus=1, label_selector=avoid).remote()
+            self._spawn(self._enrol(worker, self.actors[worker]))
 
     def _note_hosts(self, nodes: dict[str, Any]) -> None:
         hosts = {node: facts["NodeManagerAddress"] for node, facts in nodes.items()}
@@ -144,11 +140,7 @@ class Relay:
 
     async def _enrol(self, worker: int, actor: Any) -> None:
         try:
-            node, theirs = await actor.identify.remote()
-            while node not in self.hosts and worker in self.actors and theirs:  # it joined since the last survey
-                await asyncio.sleep(SURVEY_SECONDS / 4)
-                await actor.identify.remote()
-            host = self.hosts.get(node, "a new host")
+            node, host, theirs = await actor.identify.remote()
             if theirs != self.version:
                 has = f"tepdist {theirs}" if theirs else "no tepdist"
                 self._refuse(node, f"host {host} has {has}, but the driver has {self.version}; install the same there")

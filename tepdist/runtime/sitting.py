@@ -37,7 +37,9 @@ class Sitting:
     address: str | None = None
     progress: Callable[[Progress], object] | None = None
 
-    def solve(self, study: Study, settings: Settings, out: Path | None, starts: Sequence[Plan] = ()) -> SavedRun:
+    def solve(
+        self, study: Study, settings: Settings, out: Path | None, starts: Sequence[Plan] = (), notes: Sequence[str] = ()
+    ) -> SavedRun:
         refuse_used(out)
         with ExitStack() as stack:
             signalled = stack.enter_context(stop_signals())
@@ -47,6 +49,8 @@ class Sitting:
             crew.wait_for_cluster(signalled.is_set)
             writer = stack.enter_context(closing(RunWriter.create(out, study, settings)))
             ledger = self._ledger(writer, read_run(writer.folder, locked=True))
+            for note in notes:
+                ledger.note(note)
             self._drive(planner, crew, ledger, writer, settings, signalled, starts)
         return read_run(writer.folder)
 

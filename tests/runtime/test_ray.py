@@ -1,0 +1,187 @@
+"""With real Ray and real processes. Ray is slow to start, so each test makes the most of one."""
+
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import textwrap
+from pathlib import Path
+
+import psutil
+import pytest
+
+import tepdist
+from tepdist.api import methods
+from tepdist.runtime import driver, launch
+from tepdist.runtime.link import private_environment, shared_ray
+from tests.networks import ROOT
+from tests.processes import PATIENCE, Command, namespaces, saved, wait_until
+from tests.runtime.test_driver import BEST, GARVER, Call, Listed, outcome, solve, until_told
+
+SOLVE = "solve", "garver6", "--workers", 2, "--json", "--out"
+
+
+@pytest.fixture
+def hold(tmp_path):
+    (tmp_path / "hold").touch()
+    return tmp_path / "hold"
+
+
+@pytest.fixture
+def short_path():
+    """Ray's sockets do not fit under pytest's folders."""
+    with tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as path:
+        yield Path(path)
+
+
+def both_at_work(command):
+    return wait_until(lambda: len(found := command.family("ray::Worker.run")) == 2 and found, "two busy workers")
+
+
+def told(folder, words):
+    wait_until(lambda: any(words in event.message for event in saved(folder).events), f"the event '{words}'")
+
+
+def test_a_local_run_connects_only_to_loopback_and_ctrl_c_leaves_nothing_behind(tmp_path, hold):
+    if not shutil.which("strace"):
+        pytest.skip("needs strace")
+    trace = tmp_path / "trace"
+    loopback_only = [*namespaces("--net"), "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
+    traced = [*loopback_only, "strace", "-f", "-qq", "--seccomp-bpf", "-e", "trace=connect,sendto", "-o", trace]
+    with Command(*SOLVE, "run", cwd=tmp_path, hold=hold, within=traced, RAY_ADDRESS="127.0.0.1:1") as command:
+        scratch = both_at_work(command)[0].cwd()
+        (own,) = psutil.Process(command.process.pid).children()
+        own.send_signal(signal.SIGINT)
+        result = command.json()
+        assert (result["status"], command.wait(), command.family()) == ("stopped", 0, [])
+    assert result["cost"] == saved(tmp_path / "run").cost > 200
+    assert not os.path.exists(scratch)
+    addresses = set(re.findall(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"', trace.read_text()))
+    assert addresses
+    assert addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
+
+
+def test_losing_a_worker_the_actor_or_the_whole_node_changes_neither_optimum_nor_proof(tmp_path, hold):
+    with Command(*SOLVE, "run", cwd=tmp_path, hold=hold) as command:
+        both_at_work(command)[0].kill()
+        told(tmp_path / "run", "a worker on 127.0.0.1 was lost")
+        wait_until(lambda: command.family("ray::Board"), "the actor")[0].kill()
+        told(tmp_path / "run", "the actor was lost")
+        wait_until(lambda: command.family("ray::Board"), "a new actor")
+        first = both_at_work(command)
+        command.family("raylet")[0].kill()
+        told(tmp_path / "run", "starting Ray again")
+        assert not set(first) & set(both_at_work(command))
+        hold.unlink()
+        result = command.json()
+        assert (result["status"], result["cost"], result["lower_bound"]) == ("optimal", 200, 200)
+        assert command.family() == []
+
+
+def test_runs_that_share_one_ray(tmp_path, monkeypatch):
+    def hear_then_prove(worker):
+        while worker.incumbent > 200 and worker.seconds_left():
+            pass
+        worker.report_bound(worker.incumbent)
+        until_told(worker)
+
+    def hang_once(worker):
+        if not (tmp_path / "hung").exists():
+            (tmp_path / "hung").write_text(str(os.getpid()))
+            signal.pause()
+        worker.offer(BEST)
+
+    def count_threads(worker):
+        from threadpoolctl import threadpool_info
+
+        assert {pool["num_threads"] for pool in threadpool_info()} == {1}
+
+    before = set(psutil.Process().children(recursive=True))
+    with shared_ray(2):
+        # A running task learns of another's plan, and its bound ends the run before it returns.
+        tasks = [Call(hear_then_prove, "listener"), Call(lambda worker: worker.offer(BEST), "finder")]
+        run = solve(Listed(GARVER, tasks=tasks))
+        assert outcome(run) == ("optimal", 200, 200)
+        assert [(step.improved, step.strategy) for step in run.progress] == [("cost", "finder"), ("bound", "listener")]
+
+        # The next run has heard nothing of the last, and a worker that hangs is killed.
+        with monkeypatch.context() as patch:
+            patch.setattr(driver, "HUNG_SECONDS", 3.0)
+            run = solve(Listed(GARVER, tasks=[Call(count_threads), Call(hang_once, "hang", 0.01)]))
+        assert outcome(run) == ("finished", 200, 0)
+        assert {tally.strategy: tally.failures for tally in run.strategies} == {"call": 0, "hang": 1}
+        wait_until(lambda: not psutil.pid_exists(int((tmp_path / "hung").read_text())), "the hung worker's end")
+
+        # A user's function reaches workers that cannot import its module.
+        (tmp_path / "only_here.py").write_text(f"PLAN = {BEST.tolist()}\ndef mine(worker): worker.offer(PLAN)\n")
+        monkeypatch.syspath_prepend(tmp_path)
+        function = methods._imported("only_here:mine")
+        assert methods.planner_maker(function)[0] == "only_here:mine"
+        assert outcome(solve(Listed(GARVER, tasks=[Call(function)]))) == ("finished", 200, 0)
+    assert set(psutil.Process().children(recursive=True)) <= before
+
+
+@pytest.mark.parametrize("listening", [False, True])
+def test_an_address_that_does_not_answer_is_bad_input(tmp_path, listening):
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        if listening:
+            held.listen()
+        address = f"127.0.0.1:{held.getsockname()[1]}"
+        cause = f"no reply within {launch.ANSWER_SECONDS:g} s" if listening else "Connection refused"
+        with pytest.raises(tepdist.InputError, match=f"no Ray cluster answers at {address}: {cause}"):
+            tepdist.solve("garver6", address=address, out=tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+
+
+PROGRAM = """
+    import os, sys, pathlib, ray, tepdist, tepdist.methods
+    from tepdist.runtime import crew, launch
+    from tepdist.store.reader import read_run
+    from tests.planners import Sieve
+
+    launch._skip_unused_services()
+    context = ray.init(address="local", num_cpus=1, include_dashboard=False, object_store_memory=100 * 2**20,
+                       _temp_dir=os.environ["HOME"])
+    crew.TINY_SECONDS, hold = 0.0, pathlib.Path("hold").absolute()
+    tepdist.methods.make_planner = lambda study, **_: Sieve(study, hold=str(hold))
+
+    def release_once_on_ray(progress):
+        if read_run(progress.run_dir).summary.hosts and "CPU" not in ray.available_resources():
+            hold.unlink(missing_ok=True)
+
+    result = tepdist.solve("garver6", progress=release_once_on_ray)
+    print(result.status, ray.get(ray.remote(lambda: "alive").remote()), context.address_info["gcs_address"], flush=True)
+    sys.stdin.read()
+"""
+
+
+def test_a_programs_own_ray_is_used_and_left_running_and_refuses_a_bad_token_or_version(tmp_path, hold, short_path):
+    environment = private_environment(short_path)
+    command = [sys.executable, "-c", textwrap.dedent(PROGRAM)]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, cwd=tmp_path, env=environment, **pipes) as program:
+        status, alive, address = program.stdout.readline().split()
+        assert (status, alive) == ("optimal", "alive")
+
+        other = tmp_path / "other" / "tepdist-99.0.dist-info"
+        other.mkdir(parents=True)
+        (other / "METADATA").write_text("Metadata-Version: 2.1\nName: tepdist\nVersion: 99.0\n")
+        token = {"RAY_AUTH_TOKEN": (short_path / ".ray/auth_token").read_text().strip()}
+        faults = {
+            "token": [{}, {"RAY_AUTH_TOKEN": "not-the-token"}],
+            "but the driver has 99.0": [token | {"PYTHONPATH": f"{other.parent}:{ROOT}"}],
+        }
+        for cause, environments in faults.items():
+            for variables in environments:
+                arguments = "solve", "garver6", "--address", address
+                with Command(*arguments, cwd=tmp_path, hold="", HOME=str(tmp_path), **variables) as refused:
+                    assert refused.wait() == 2
+                    assert cause in refused.err.read_text()
+                    assert "Traceback" not in refused.err.read_text()
+        program.stdin.close()
+        assert program.wait(PATIENCE) == 0
