@@ -43,17 +43,18 @@ _BUS = Column(
 )
 _LOAD = Column(
     "load_mw", "power", "Load. A negative load is a fixed injection. Blank is 0.",
-    "Demand, Demanda, Carga, Pd, Pload", "Peak load, Max load, Consumo, d, di", required=True, blank=0,
+    "Demand, Demanda, Carga, Pd, Pload", "Peak load, Max load, Active load, Carga ativa, Carga activa, Consumo, d, di",
+    required=True, blank=0,
 )
 _GEN = Column(
     "gen_mw", "power", "The most generation without redispatch. Blank is 0.",
     "Generation, Geração, Generación, Pg, Pgen, Generation level, Nível de geração, Nivel de generación",
-    "Dispatch, Despacho, g, gi", blank=0,
+    "Dispatch, Despacho, Scheduled generation, Geração programada, Potência gerada, g, gi", blank=0,
 )
 _GEN_MAX = Column(
     "gen_max_mw", "power", "The most generation with redispatch. Blank is `gen_mw`.",
     "Maximum generation, Geração máxima, Generación máxima, Pmax, PgMax, Gmax, Generation capacity",
-    "Capacity, Installed capacity, Capacidade instalada",
+    "Generation limit, Capacity, Installed capacity, Capacidade instalada",
 )
 _GEN_MIN = Column(
     "gen_min_mw", "power", "The least generation; may be negative. Blank is 0.",
@@ -66,12 +67,12 @@ _IN_SERVICE = Column(
 _FROM = Column(
     "from_bus", "name", "The bus at one end.",
     "From, De, Desde, Origem, Origen, Ni, fbus, Barra de, Barra origem, Barra inicial, Bus i",
-    "i, Bus 1, Bus A, Start, Source, Inicio, Envío", required=True, blank=None,
+    "i, Bus 1, Bus A, Start, Source, Nó inicial, Nó de, Inicio, Envío", required=True, blank=None,
 )
 _TO = Column(
     "to_bus", "name", "The bus at the other end.",
     "To, Para, Hasta, Destino, Nj, tbus, Barra para, Barra destino, Barra final, Bus j",
-    "j, A, Bus 2, Bus B, End, Target, Fim, Fin, Recibo", required=True, blank=None,
+    "j, A, Bus 2, Bus B, End, Target, Nó final, Nó para, Fim, Fin, Recibo", required=True, blank=None,
 )
 _FROM_TO = Column(
     "from_to", "name", "Both ends in one cell, as `2-6`, in place of `from_bus` and `to_bus`.",
@@ -111,7 +112,7 @@ CORRIDORS = Schema(
            required=True, least=0),
     Column("max_new", "count", "The most new circuits. Blank is no limit.",
            "NijMax, Nmax, Max new circuits, Máximo de novos circuitos, Max additions, Máximo de adições",
-           "Max circuits", blank=inf, least=0, unlimited=True),
+           "Max circuits, Limite de circuitos", blank=inf, least=0, unlimited=True),
     Column("emergency_mw", "power", "Rating after an outage, at least `capacity_mw`. Blank is `capacity_mw`.",
            "Emergency rating, Emergency capacity, Emergência, Capacidade de emergência, Capacidad de emergencia, "
            "rateC", least=0, unlimited=True),

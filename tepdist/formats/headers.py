@@ -25,9 +25,9 @@ _UNIT_WORDS = {unit for units in UNITS.values() for unit in units} | _OTHER_QUAN
 _SYNONYMS = {
     word: meaning
     for meaning, words in {
-        "bus": "barra barramento busbar node nodo nudo",
+        "bus": "buses barra barras barramento busbar node nodo nudo",
         "gen": "generation geracao generacion",
-        "load": "demand demanda carga",
+        "load": "loads demand demanda carga cargas",
         "max": "maximum maxima maximo",
         "min": "minimum minima minimo",
         "new": "novos novas nuevos nuevas",

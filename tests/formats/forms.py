@@ -43,13 +43,19 @@ def write_csv(path, rows, separator=",", line_end="\n", encoding="utf-8", before
     return path
 
 
+def add_sheets(book, sheets):
+    """Returns the last sheet."""
+    for name, rows in sheets.items():
+        sheet = book.add_worksheet(name)
+        for row, cells in enumerate(rows):
+            sheet.write_row(row, 0, cells)
+    return sheet
+
+
 def write_xlsx(path, sheets):
     path = path.with_suffix(".xlsx")
     with xlsxwriter.Workbook(path, {"in_memory": True}) as book:
-        for name, rows in sheets.items():
-            sheet = book.add_worksheet(name)
-            for row, cells in enumerate(rows):
-                sheet.write_row(row, 0, cells)
+        add_sheets(book, sheets)
     return path
 
 

@@ -9,7 +9,17 @@ import xlsxwriter
 from pyarrow import parquet
 
 from tepdist.formats import limits
-from tests.formats.forms import changed, faults_of, folder_of, garver, text_of, write_csv, write_ods, write_xlsx
+from tests.formats.forms import (
+    add_sheets,
+    changed,
+    faults_of,
+    folder_of,
+    garver,
+    text_of,
+    write_csv,
+    write_ods,
+    write_xlsx,
+)
 
 BAD_CELLS = [
     ("buses", 2, "load_mw", "many", '"many" is not a number'),
@@ -124,10 +134,7 @@ def test_two_tables_of_one_kind_are_refused(tmp_path):
 
 def test_cells_that_only_look_blank_are_refused(tmp_path):
     with xlsxwriter.Workbook(tmp_path / "case.xlsx") as book:
-        for name in ("buses", "corridors"):
-            sheet = book.add_worksheet(name)
-            for row, cells in enumerate(garver(name)):
-                sheet.write_row(row, 0, cells)
+        sheet = add_sheets(book, {name: garver(name) for name in ("buses", "corridors")})
         sheet.write_formula("G2", "=Z1", None, "#REF!")
         sheet.write_formula("G3", "=1+1", None, "")
         sheet.write_datetime("G4", datetime.date(2026, 5, 1), book.add_format({"num_format": "d.m"}))

@@ -9,9 +9,11 @@ import pytest
 
 from tepdist.formats.cases import read_case
 from tepdist.formats.plans import read_plan
+from tepdist.methods import make_planner
 from tepdist.problem.study import Study
 from tepdist.verify.check import check_plan
 from tests.formats.forms import WORDS, assert_same, garver, write_arrow, write_csv, write_ods, write_xlsx
+from tests.inline import drive, is_proved
 from tests.networks import paper_case
 
 TABLES = ("buses", "corridors", "plan")
@@ -209,6 +211,13 @@ def test_both_tables_on_one_sheet_give_200(tmp_path, write, change, order):
     rows = [["Barras", 6], ["Linhas", 15], ["Base (MVA)", 100], [], *first, *second]
     plan = write_csv(tmp_path / "plan", change("plan", garver("plan")))
     assert_gives_200(write(tmp_path / "Sistema_006", {"Dados_sistema": rows}), plan)
+
+
+def test_the_fields_own_workbook_is_proved_at_200(tmp_path):
+    rows = [["Barras", 6], [], *SYMBOLS("buses", garver("buses")), [], *SYMBOLS("corridors", garver("corridors"))]
+    planner = make_planner(Study(read_case(write_xlsx(tmp_path / "case", {"Dados": rows}))))
+    worker = drive(planner)
+    assert (worker.incumbent, is_proved(planner, worker)) == (200, True)
 
 
 def test_a_header_of_two_rows_as_the_paper_prints_it_gives_200(tmp_path):

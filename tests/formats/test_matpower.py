@@ -178,6 +178,7 @@ def test_flows_match_pypowers_under_the_same_injections(name, shifters):
     path = PGLIB / f"opf/pglib_opf_case{name}.m"
     case, peer = read_case(path), power_flow(path)
     assert np.count_nonzero(case.corridors.shift_deg) == shifters
+    assert (peer["branch"][:, 8] % 1).any() or (case.corridors.reactance_pu < 0).any()  # taps, or series compensation
     on = peer["gen"][peer["gen"][:, 7] > 0]
     output = np.bincount([case.buses.name.index(f"{bus:.0f}") for bus in on[:, 0]], on[:, PG], len(case.buses))
     free = np.full(len(case.corridors), np.inf)

@@ -8,7 +8,7 @@ from tepdist.formats.cases import bundled_cases, read_case
 from tepdist.formats.columns import CASE_SCHEMAS, PLAN
 from tepdist.formats.headers import match
 from tepdist.problem.study import Study
-from tests.formats.forms import assert_same, changed, faults_of, folder_of, garver, write_csv, write_xlsx
+from tests.formats.forms import add_sheets, assert_same, changed, faults_of, folder_of, garver, write_csv, write_xlsx
 from tests.networks import ROOT, paper_case
 
 
@@ -180,10 +180,7 @@ def test_files_may_have_longer_names_and_mixed_formats(tmp_path):
 
 def test_a_spreadsheets_percent_format_and_merged_names_are_understood(tmp_path):
     with xlsxwriter.Workbook(tmp_path / "case.xlsx") as book:
-        for name in ("buses", "corridors"):
-            sheet = book.add_worksheet(name)
-            for row, cells in enumerate(garver(name)):
-                sheet.write_row(row, 0, cells)
+        sheet = add_sheets(book, {name: garver(name) for name in ("buses", "corridors")})
         sheet.write("D1", "X (%)")
         sheet.write_column("D2", [row[3] for row in garver("corridors")[1:]], book.add_format({"num_format": "0.0%"}))
         sheet.write_formula("F2", "=E2*0.4", None, 40)
