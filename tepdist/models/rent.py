@@ -17,7 +17,10 @@ from tepdist.problem.study import Study
 UNRATED_MW = 1e9
 """Stands in for a missing rating, so that no circuits times no rating is 0."""
 
-# Every changed coefficient makes HiGHS factorise anew, and then exact edge weights and scaling cost more than they save.
+GHOST_RATING = 10
+"""A ghost circuit may carry this times its share, so that it seldom limits an angle."""
+
+# A solve takes a few pivots, so exact edge weights, scaling and perturbation cost more than they save.
 WARM_OPTIONS = {
     "presolve": "off",
     "simplex_dual_edge_weight_strategy": 1,
@@ -109,6 +112,10 @@ class Operation:
         return -self._dual[network.ohmic if self.lp.study.exact else network.free]
 
     @property
+    def angles_rad(self) -> Floats:
+        return self._primal[self.lp.angles] / ANGLE_UNIT
+
+    @property
     def bus_price(self) -> Floats:
         """The worth of one more MW at each bus."""
         return np.array(self.solution.row_dual)[self.lp.balance]
@@ -118,11 +125,12 @@ class RentLP:
     """Standing circuits obey the study's model, and any corridor may rent capacity that does not.
 
     With positive rents and no shedding, the value is 0 exactly when the plan holds. With more than one network,
-    each loses a circuit of its own and all share one dispatch.
+    each loses a circuit of its own and all share one dispatch. `ghost` is the fraction of a circuit that stands on an
+    empty corridor, so that every bus has an angle and a price.
     """
 
-    def __init__(self, study: Study, state: OperatingState, networks: int = 1) -> None:
-        self.study, self.state = study, state
+    def __init__(self, study: Study, state: OperatingState, networks: int = 1, ghost: float = 0.0) -> None:
+        self.study, self.state, self._ghost = study, state, ghost
         model = rent_model(study, state, networks)
         program = Program(model, **WARM_OPTIONS)
         self._highs = program.highs
@@ -132,6 +140,7 @@ class RentLP:
         self.generation = program.columns(model.generation.values())
         self.shedding = program.columns(model.shedding.values())
         self.link_flow = program.columns(model.link_flow.values())
+        self.angles = program.columns(model.network[0].angle.values())
         self.balance = program.rows(model.network[0].balance.values())
         self._limits = [np.clip(study.flow_limits_mw(after), -UNRATED_MW, UNRATED_MW) for after in (False, True)]
         self._shift = (ANGLE_UNIT * study.shift_rad).tolist()
@@ -183,7 +192,7 @@ class RentLP:
         if len(network.ohmic):
             ohmic = existing + new if study.exact else existing.copy()
             for k in self._set_limits(network.ohmic, network.ohmic_circuits, ohmic, after).tolist():
-                row, circuits = int(network.voltage_law[k]), int(ohmic[k])
+                row, circuits = int(network.voltage_law[k]), int(ohmic[k]) or self._ghost
                 if circuits:
                     highs.changeCoeff(row, int(network.ohmic[k]), -self._reactance[k] / circuits)
                     highs.changeRowBounds(row, self._shift[k], self._shift[k])
@@ -199,6 +208,7 @@ class RentLP:
         """Bound the flows on the corridors whose circuits changed, and return those corridors."""
         changed = np.flatnonzero(circuits != before)
         if len(changed):
-            least, most = self._limits[after_outage][:, changed] * circuits[changed]
+            rated = np.maximum(circuits[changed], GHOST_RATING * self._ghost)
+            least, most = self._limits[after_outage][:, changed] * rated
             self._highs.changeColsBounds(len(changed), columns[changed], least, most)
         return changed

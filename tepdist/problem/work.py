@@ -42,6 +42,10 @@ class Worker(Protocol):
     def incumbent(self) -> float:
         """The cost of the best plan that any worker has found, or inf."""
 
+    @property
+    def best(self) -> Plan | None:
+        """The plan that has that cost."""
+
     def seconds_left(self) -> float:
         """Time until the task must return; 0 once the run is stopping."""
 

@@ -53,6 +53,10 @@ def build(plan: Plan, period: int, corridor: int) -> None:
     plan[period:, corridor] = np.maximum(plan[period:, corridor], plan[period, corridor] + 1)
 
 
+def with_full_corridors(rents: Floats, room: Flags) -> Floats:
+    return np.where(room, rents, FULL_RENT * rents.max(initial=0))
+
+
 def _asked_cost(evaluator: Evaluator, plan: Plan, period: int, style: Style) -> Floats:
     """What one more circuit adds to the cost: little, where it only brings a later one forward."""
     discount = evaluator.study.discount
@@ -64,7 +68,7 @@ def _asked_cost(evaluator: Evaluator, plan: Plan, period: int, style: Style) -> 
 
 
 def _relieve(evaluator: Evaluator, plan: Plan, period: int, style: Style, known: list[Trial]) -> bool | None:
-    """Build until the dispatches of `known` overload nothing, and say if that was reached. None where an LP is needed."""
+    """Build until the dispatches of `known` overload nothing, and say if they do. None where an LP is needed."""
     study = evaluator.study
     if not study.exact or study.outages or any(trial.charge for trial in known):
         return None
@@ -96,7 +100,7 @@ def _rent(evaluator: Evaluator, plan: Plan, period: int, style: Style) -> list[T
         now = evaluator.room(plan, period)
         if room is None or not np.array_equal(now, room):
             rents = _asked_cost(evaluator, plan, period, style) / np.minimum(evaluator.rating_mw, style.need_mw)
-            room, rents = now, np.where(now, rents, FULL_RENT * rents.max(initial=0))
+            room, rents = now, with_full_corridors(rents, now)
         trial = operators[position].rent(plan[period], rents)
         if trial.charge < math.inf:
             holding[position] = trial

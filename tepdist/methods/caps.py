@@ -1,0 +1,52 @@
+"""Lets a method that needs a cap on every corridor solve a study that has none, with a bound that holds for all of it."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from tepdist.methods.toolbox import Toolbox
+from tepdist.models.highs import Status
+from tepdist.models.relaxation import Relaxation
+from tepdist.problem.arrays import Floats, Ints
+from tepdist.problem.work import OPTIMAL_GAP
+
+MOST_CAP = 256
+
+Within = Callable[[Ints, Callable[[float], None]], None]
+"""Solves the study under these caps, offering its plans and reporting its bounds."""
+
+
+def solve_with_caps(tools: Toolbox, first_cap: int, within: Within) -> None:
+    """Solve under caps, and again under higher ones, until an LP shows that no plan above them can be cheaper."""
+    beyond = _bounds_beyond(tools)
+    caps = np.minimum(tools.lower + first_cap, tools.upper).astype(np.int64)
+    while tools.seconds_left() and caps.max(initial=0) <= max(MOST_CAP, tools.lower.max(initial=0) + first_cap):
+        outside = beyond(caps).min(initial=math.inf)
+        within(caps, lambda bound, outside=outside: tools.raise_bound(min(bound, outside)))  # type: ignore[misc]
+        if not (low := beyond(caps) < tools.incumbent * (1 - OPTIMAL_GAP / 2)).any():
+            return
+        while low.any() and caps.max() <= MOST_CAP:
+            caps = np.minimum(caps + low * (1 + caps // 2), tools.upper).astype(np.int64)
+            low = (beyond(caps) < tools.incumbent * (1 - OPTIMAL_GAP / 2)) & (tools.incumbent < math.inf)
+
+
+def _bounds_beyond(tools: Toolbox) -> Callable[[Ints], Floats]:
+    relaxation = Relaxation(tools.study)
+    highs = relaxation.program.highs
+
+    def beyond(caps: Ints) -> Floats:
+        """For each corridor, a bound on the plans that pass its cap."""
+        bounds = np.where(caps < tools.upper, tools.circuit_cost * (caps + 1), math.inf)
+        for corridor, column in zip(relaxation.candidates.tolist(), relaxation.new_circuits[0].tolist(), strict=True):
+            if bounds[corridor] < tools.incumbent and tools.seconds_left():
+                highs.changeColBounds(column, caps[corridor] + 1, tools.upper[corridor])
+                highs.run()
+                if highs.getModelStatus() == Status.kOptimal:
+                    bounds[corridor] = highs.getObjectiveValue()
+                elif highs.getModelStatus() == Status.kInfeasible:
+                    bounds[corridor] = math.inf
+                highs.changeColBounds(column, tools.lower[corridor], tools.upper[corridor])
+        return bounds
+
+    return beyond

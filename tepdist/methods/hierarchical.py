@@ -1,0 +1,12 @@
+"""Hierarchical decomposition (Romero and Monticelli, 1994): Benders through ever tighter models, keeping all cuts."""
+
+from tepdist.methods.benders import decompose
+from tepdist.methods.toolbox import Toolbox
+from tepdist.problem.study import Model
+
+RELAXATIONS: dict[Model, list[Model]] = {"transport": [], "hybrid": ["transport"]}
+
+
+def hierarchical(tools: Toolbox) -> None:
+    model = tools.study.model
+    decompose(tools, [*RELAXATIONS.get(model, ["transport", "hybrid"]), model])

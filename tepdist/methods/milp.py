@@ -1,0 +1,32 @@
+"""The whole problem as one MILP in HiGHS."""
+
+from collections.abc import Callable
+
+from tepdist.methods.caps import solve_with_caps
+from tepdist.methods.toolbox import Toolbox
+from tepdist.models.expansion import solve_within
+from tepdist.problem.arrays import Ints
+
+FIRST_CAP = 6
+HIGHS_DEFAULTS = {"mip_allow_restart": True, "mip_heuristic_run_feasibility_jump": True, "mip_pscost_minreliable": 8}
+
+
+def milp(tools: Toolbox) -> None:
+    def within(caps: Ints, report: Callable[[float], None]) -> None:
+        solved = solve_within(
+            tools.study,
+            tools.study.lower,
+            caps[None],
+            cutoff=tools.incumbent,
+            seconds=tools.seconds_left(),
+            on_plan=tools.worker.offer,
+            on_bound=report,
+            should_stop=lambda: not tools.seconds_left(),
+            seed=int(tools.rng.integers(2**31)),
+            **HIGHS_DEFAULTS,  # type: ignore[arg-type]
+        )
+        if solved.plan is not None:
+            tools.worker.offer(solved.plan)
+        report(solved.bound)
+
+    solve_with_caps(tools, FIRST_CAP, within)

@@ -1,0 +1,83 @@
+"""The workbench, with the further parts that our own methods share."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from tepdist.methods.workbench import Workbench
+from tepdist.models.rent import Operation, RentLP
+from tepdist.problem.arrays import Flags, Floats, Ints
+from tepdist.problem.states import UNSERVED_TOLERANCE_MW
+from tepdist.problem.study import Model
+from tepdist.problem.work import Worker
+
+GHOST = 1e-4
+"""The fraction of a circuit that the classical heuristics put on each empty corridor, so that no bus is cut off."""
+
+MOST_CIRCUITS = 100
+"""For each corridor, on average. A construction that has built more is not converging."""
+
+REMEMBERED_PLANS = 20_000
+
+
+class Toolbox(Workbench):
+    def __init__(self, worker: Worker, seed: list[int]) -> None:
+        super().__init__(worker, seed)
+        self.worker, self.study, self.evaluator, self.bound = worker, self._study, self._evaluator, 0.0
+        self._programs: dict[tuple[Model, bool, float], RentLP] = {}
+        self._shed_mw = lru_cache(REMEMBERED_PLANS)(self._least_shed_mw)
+
+    def operate(self, plan: Ints, model: Model, rents: Floats | None = None, ghost: float = 0.0) -> Operation | None:
+        """The LP of a model that rents capacity or, with no rents, sheds the least load."""
+        key = model, rents is None, ghost
+        if key not in self._programs:
+            state = replace(self.study.states[0], shed_price=1.0 if rents is None else None)
+            self._programs[key] = RentLP(replace(self.study, model=model), state, ghost=ghost)
+        self._lps += 1
+        return self._programs[key].solve(plan, rents)
+
+    def shed_mw(self, plan: Ints) -> float:
+        """The least load that a plan leaves unserved in the study's model."""
+        return self._shed_mw(plan.tobytes())
+
+    def penalised(self, plan: Ints, price_per_mw: float) -> float:
+        """Equation 1, at the study's price of shedding where it has one. A plan that beats the incumbent is offered."""
+        shed_mw, shed_price = self.shed_mw(plan), self.study.states[0].shed_price
+        value = float(self.circuit_cost @ plan) + shed_mw * (price_per_mw if shed_price is None else shed_price)
+        if value < self.incumbent and (shed_price is not None or shed_mw < UNSERVED_TOLERANCE_MW):
+            self.offer(plan)
+        return value if shed_mw < np.inf else np.inf
+
+    def room(self, plan: Ints) -> Flags:
+        return self.evaluator.room(plan[None])
+
+    def construct(self, merit: Callable[[Ints], Floats | None]) -> Ints:
+        """Add one circuit at a time where the merit is highest, until that returns None or nothing has any."""
+        plan = self.lower.copy()
+        for _ in range(MOST_CIRCUITS * len(plan)):
+            merits = merit(plan) if self.seconds_left() else None
+            if merits is None or (merits := merits * self.room(plan)).max() <= 0:
+                break
+            plan[merits.argmax()] += 1
+        return plan
+
+    def improved(self, plan: Ints, markup: Floats | float = 1.0) -> tuple[float, Ints] | None:
+        """The plan repaired and pruned, with its cost. It is offered if it beats the incumbent."""
+        repaired = self.repair(plan, markup)
+        if repaired is None:
+            return None
+        pruned = self.prune(repaired)
+        cost = self.cost(pruned)
+        if cost < self.incumbent:
+            self.offer(pruned)
+        return cost, pruned
+
+    def raise_bound(self, bound: float) -> None:
+        self.bound = max(self.bound, bound)
+        self.worker.report_bound(self.bound)
+
+    def _least_shed_mw(self, plan: bytes) -> float:
+        operation = self.operate(np.frombuffer(plan, np.int64), self.study.model)
+        return np.inf if operation is None else max(operation.value, 0.0)

@@ -1,0 +1,76 @@
+"""The folder of a comparison: a run folder for each trial, and the tables made from them."""
+
+import hashlib
+import json
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from tepdist.formats.sheets.delimited import csv_text
+from tepdist.problem.errors import InputError
+from tepdist.store import writer
+from tepdist.store.files import StoreError, read_json, write_bytes, write_json, write_table
+from tepdist.store.lock import take_lock
+from tepdist.store.reader import SavedRun, read_run
+
+TERMS = "comparison.json"
+
+
+def fingerprint(value: Any) -> str:
+    """The same for equal data, such as two readings of one case, wherever they were read from."""
+    if is_dataclass(value):
+        value = [fingerprint(getattr(value, field.name)) for field in fields(value) if field.name != "notes"]
+    elif isinstance(value, tuple | list):
+        value = [fingerprint(member) if is_dataclass(member) else member for member in value]
+    elif isinstance(value, np.ndarray):
+        value = value.tolist()
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:12]
+
+
+@contextmanager
+def comparison_folder(out: Path | None, terms: dict[str, Any]) -> Iterator[Path]:
+    """A new folder, or one begun on the same terms. The default's name follows from them, so a repeat finds it."""
+    folder = out or writer.RUNS / f"compare-{fingerprint(terms)}"
+    try:
+        if (folder / TERMS).exists():
+            if read_json(folder / TERMS) != terms:
+                raise InputError(
+                    f"{folder} holds a comparison of other cases, flags, workers or time; give another --out"
+                )
+        elif folder.exists() and any(folder.iterdir()):
+            raise InputError(f"{folder} is not empty and holds no comparison; give another --out")
+        else:
+            folder.mkdir(parents=True, exist_ok=True)
+            write_json(folder / TERMS, terms)
+    except OSError as error:
+        raise StoreError(f"{folder} cannot be used: {error.strerror}") from None
+    with take_lock(folder):
+        yield folder
+
+
+def finished_trial(folder: Path) -> SavedRun | None:
+    """A trial that was cut short is removed, since carrying it on would not be on equal terms."""
+    if not folder.exists():
+        return None
+    try:
+        run = read_run(folder)
+        if run.summary.status not in ("running", "stopped") and not run.damage:
+            return run
+    except InputError:
+        pass
+    shutil.rmtree(folder)
+    return None
+
+
+def save_tables(folder: Path, tables: Mapping[str, pa.Table], page: str) -> None:
+    for name, table in tables.items():
+        write_table(folder / f"{name}.arrow", table)
+        rows = [table.column_names, *(list(row.values()) for row in table.to_pylist())]
+        write_bytes(folder / f"{name}.csv", csv_text(rows).encode())
+    write_bytes(folder / "report.html", page.encode())

@@ -1,0 +1,66 @@
+"""The tables of a comparison of methods."""
+
+import math
+from collections.abc import Sequence
+from statistics import median
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+
+from tepdist.store.reader import SavedRun
+from tepdist.store.tables import REAL, TEXT, WHOLE
+
+KEY = {"case": TEXT, "method": TEXT, "seed": WHOLE}
+RUNS = pa.schema(
+    KEY | {"status": TEXT, "cost": REAL, "lower_bound": REAL, "seconds": REAL, "seconds_to_best": REAL, "lps": WHOLE}
+)
+CURVES = pa.schema(KEY | {"seconds": REAL, "cost": REAL, "lower_bound": REAL})
+SUMMARY = pa.schema(
+    {"case": TEXT, "method": TEXT, "runs": WHOLE, "plans": WHOLE}
+    | dict.fromkeys(("best", "median", "worst", "lower_bound", "seconds_to_best"), REAL)
+    | {"lps": WHOLE}
+)
+
+
+class Trial(NamedTuple):
+    case: str
+    method: str
+    seed: int
+    run: SavedRun
+
+
+def comparison_tables(trials: Sequence[Trial]) -> dict[str, pa.Table]:
+    runs, curves, groups = [], [], dict[tuple[str, str], list[dict[str, Any]]]()
+    for case, method, seed, run in trials:
+        key, summary = {"case": case, "method": method, "seed": seed}, run.summary
+        gains = [step.seconds for step in run.progress if step.improved == "cost"]
+        row = key | {"status": summary.status, "cost": run.cost, "lower_bound": summary.lower_bound}
+        row |= {"seconds": summary.seconds, "seconds_to_best": max(gains, default=None)}
+        runs.append(row | {"lps": sum(tally.lps for tally in run.strategies)})
+        curves += [key | step._asdict() for step in run.progress]
+        groups.setdefault((case, method), []).append(runs[-1])
+    cases = list(dict.fromkeys(trial.case for trial in trials))
+    standings = sorted(map(_standing, groups.values()), key=lambda row: (cases.index(row["case"]), *_rank(row)))
+    tables = {"summary": (standings, SUMMARY), "runs": (runs, RUNS), "curves": (curves, CURVES)}
+    return {name: pa.Table.from_pylist(rows, schema) for name, (rows, schema) in tables.items()}
+
+
+def _standing(runs: list[dict[str, Any]]) -> dict[str, Any]:
+    """A run with no plan counts as dearer than any with one. Bound, time and LPs are medians."""
+    costs = [math.inf if run["cost"] is None else run["cost"] for run in runs]
+    times = [run["seconds_to_best"] for run in runs if run["seconds_to_best"] is not None]
+    spread = {"best": min(costs), "median": median(costs), "worst": max(costs)}
+    return {
+        "case": runs[0]["case"],
+        "method": runs[0]["method"],
+        "runs": len(runs),
+        "plans": sum(map(math.isfinite, costs)),
+        **{name: cost if cost < math.inf else None for name, cost in spread.items()},
+        "lower_bound": median(run["lower_bound"] for run in runs),
+        "seconds_to_best": round(median(times), 2) if times else None,
+        "lps": round(median(run["lps"] for run in runs)),
+    }
+
+
+def _rank(standing: dict[str, Any]) -> list[float]:
+    return [math.inf if standing[name] is None else standing[name] for name in ("median", "best", "seconds_to_best")]
