@@ -23,6 +23,10 @@ class InlineWorker:
     def incumbent(self):
         return self.plans[0].cost if self.plans else math.inf
 
+    @property
+    def best(self):
+        return self.plans[0].plan if self.plans else None
+
     def seconds_left(self):
         return max(0.0, self.deadline - time.monotonic())
 
