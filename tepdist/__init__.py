@@ -5,14 +5,26 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from tepdist.api import Case, CheckResult, InputError, Progress, Result, check, read_case, resume, solve
+    from tepdist.methods.workbench import Workbench
 
-__all__ = ["Case", "CheckResult", "InputError", "Progress", "Result", "check", "read_case", "resume", "solve"]
+__all__ = [
+    "Case",
+    "CheckResult",
+    "InputError",
+    "Progress",
+    "Result",
+    "Workbench",
+    "check",
+    "read_case",
+    "resume",
+    "solve",
+]
 
 
 def __getattr__(name: str) -> Any:
     """Loaded on first use, so that `tepdist --help` and Ray's helper processes import no solver."""
     if name in __all__:
-        return getattr(import_module("tepdist.api"), name)
+        return getattr(import_module("tepdist.methods.workbench" if name == "Workbench" else "tepdist.api"), name)
     raise AttributeError(f"module 'tepdist' has no attribute {name!r}")
 
 

@@ -16,6 +16,7 @@ from tepdist.problem.entries import entries_of, plan_of
 from tepdist.problem.errors import InputError
 from tepdist.problem.study import Study
 from tepdist.store.reader import SavedRun, read_run
+from tepdist.store.study import FLAGS
 from tepdist.views.result import Result
 from tepdist.views.words import assumptions
 
@@ -30,7 +31,7 @@ def plan_from(source: PlanSource, study: Study, notes: list[str]) -> Plan:
         if not run.plans:
             raise InputError(*run.damage, f"{run.folder} has no plan")
         notes += run.damage
-        if assumptions(run.study) != assumptions(study):
+        if any(getattr(run.study, flag) != getattr(study, flag) for flag in FLAGS):
             notes.append(f"the flags given here apply, not those of {run.folder}: {', '.join(assumptions(run.study))}")
         rows, place = _rows_of(run, run.plans[0].plan), str(run.folder)
     elif isinstance(source, str | Path):

@@ -44,10 +44,15 @@ def convert(
         flags.keywords["discount_rate"] = flags.keywords["discount_rate"] or 0.0
         tell(convert(case, out, candidates=flags.candidates, study=flags.study(case)))
     else:
+        from tepdist.store.reader import read_header
+        from tepdist.store.study import FLAGS
         from tepdist.verify.check import check_plan
 
-        study = flags.study(case)
         notes: list[str] = []
+        if plan.is_dir() and flags.keywords == StudyFlags().keywords:
+            planned = read_header(plan)[0]
+            flags.keywords |= {name: getattr(planned, name) for name in FLAGS}
+        study = flags.study(case)
         built = plan_from(plan, study, notes)
         verdict = check_plan(study, built)
         tell(notes + [f"warning: the plan fails: {verdict.failure}"] * (not verdict.holds))

@@ -43,7 +43,6 @@ class Crew:
         self._hosts: dict[int, str] = {}  # of each of Ray's workers
         self._idle: list[int] = []
         self._tickets: dict[int, int] = {}  # of each busy worker
-        self._best: Found | None = None
         self._thread: OwnThread | None = None
         self._may_use_thread = not (self._shared or address)
         self._restarts = 0
@@ -77,16 +76,14 @@ class Crew:
         else:
             worker = OWN_THREAD
             self._thread = self._thread or OwnThread(self._study, self._pool_size, self._events.put)
-            self._thread.desk.learn(self._best)
             self._thread.orders.put((order, task))
         self._tickets[worker] = order.ticket
 
     def share(self, plans: Sequence[Found]) -> None:
         """Tell running tasks of plans that they may not have heard of."""
         if plans:
-            self._best = min([*plans, self._best or plans[0]], key=lambda found: found.cost)
             if self._thread:
-                self._thread.desk.learn(self._best)
+                self._thread.desk.learn(min(plans, key=lambda found: found.cost))
             self._send(say.Share(plans))
 
     def dismiss(self, ticket: int) -> None:

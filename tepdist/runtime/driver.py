@@ -23,6 +23,7 @@ RETURN_SECONDS = 2.0  # for running tasks to hand in their work once the run sto
 PROVED_RETURN_SECONDS = 0.5  # after a proof, only their tallies are still of use
 HUNG_FACTOR, HUNG_SECONDS = 1.5, 60.0  # a task has hung after its time times the one, plus the other to build models
 LAST_MOMENT_SECONDS = 0.5  # a planner with no task for so short a time has not finished
+LONELY_SECONDS = 20.0  # with no worker, before the user is told
 MOST_PASSED_OVER = 20  # tasks of resting strategies, in one round
 
 
@@ -65,6 +66,7 @@ class Driver:
         self.tickets = itertools.count(1)
         self.next_tick = 0.0
         self.stop_asked = False
+        self.lonely_at = time.monotonic() + LONELY_SECONDS
 
     def start_from(self, plans: Sequence[Plan]) -> None:
         if plans:
@@ -73,7 +75,6 @@ class Driver:
 
     def run(self) -> None:
         try:
-            self.crew.share(self.ledger.pool.plans)
             self.ledger.raise_bound(self.planner.bound, self.settings.method)
             self._finish(self._work())
         except RayLostError as error:
@@ -107,6 +108,11 @@ class Driver:
     def _tick(self) -> None:
         now = time.monotonic()
         self.next_tick, self.stop_asked = now + TICK_SECONDS, self.asked_to_stop()
+        if self.crew.size:
+            self.lonely_at = now + LONELY_SECONDS
+        elif now > self.lonely_at:
+            self.lonely_at = math.inf
+            self.ledger.note("no worker is free; waiting for the cluster to give one")
         for ticket in [ticket for ticket, running in self.running.items() if now > running.hung_at]:
             self.crew.dismiss(ticket)
             self.ledger.note(f"a task of {self.running[ticket].tried.task.strategy} hung, and its worker is replaced")
@@ -137,7 +143,8 @@ class Driver:
             self.ledger.raise_bound(self.planner.bound, self.ledger.bound_by or self.settings.method)
 
     def _start(self, tried: Try, seconds_left: float) -> None:
-        order = Order(next(self.tickets), min(tried.task.seconds, seconds_left), self.ledger.pool.entry_cost)
+        pool = self.ledger.pool
+        order = Order(next(self.tickets), min(tried.task.seconds, seconds_left), pool.entry_cost, pool.best)
         self.crew.start(order, tried.task)
         self.running[order.ticket] = Running(tried, time.monotonic() + order.seconds * HUNG_FACTOR + HUNG_SECONDS)
 

@@ -139,9 +139,11 @@ class Link:
                     (self.connected if isinstance(event, Connected) else self.staffed).set()
                 else:
                     self._deliver(run, event)
-        self._deliver(None, self.broken or Broken("the connection to Ray was lost"))
+        self._deliver(None, Broken("the connection to Ray was lost"))
 
     def _deliver(self, run: int | None, event: Any) -> None:
+        if self.broken:
+            return
         if isinstance(event, Broken):
             self.broken = event
         if (listener := self._listener) and run in (None, listener[0]):

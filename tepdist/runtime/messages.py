@@ -13,6 +13,7 @@ class Order(NamedTuple):
     ticket: int
     seconds: float
     entry_cost: float  # no dearer plan is worth passing on
+    best: Found | None = None  # so that a task knows the incumbent even before the board is up
 
 
 class Posted(NamedTuple):

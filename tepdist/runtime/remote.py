@@ -10,7 +10,7 @@ import ray
 from ray.exceptions import RayError
 from threadpoolctl import threadpool_limits
 
-import tepdist.methods.portfolio  # noqa: F401  loaded before the worker is ready, so that no task pays for it
+import tepdist.methods  # noqa: F401  loaded before the worker is ready, so that no task pays for it
 from tepdist.runtime.board import Mark
 from tepdist.runtime.messages import Begin, Order
 from tepdist.runtime.worker import Desk

@@ -3,6 +3,7 @@
 import math
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
@@ -23,6 +24,7 @@ from tepdist.store.records import Progress, Settings
 from tepdist.store.writer import RunWriter, refuse_used
 
 SEED_STRIDE = 1_000_003  # a resumed run must not make its first sitting's random choices again
+INSIST_SECONDS = 5.0  # a second signal this long after the first interrupts whatever the driver is doing
 
 MakePlanner = Callable[[Study, Settings], Planner]
 
@@ -114,10 +116,19 @@ def stop_signals() -> Iterator[threading.Event]:
     """Turns Ctrl-C, SIGTERM and a closed terminal into a request to stop. Only the main thread can hear them."""
     signalled = threading.Event()
     before: dict[signal.Signals, Any] = {}
+    first = math.inf
+
+    def hear(*_: Any) -> None:
+        nonlocal first
+        first = min(first, time.monotonic())
+        signalled.set()
+        if time.monotonic() > first + INSIST_SECONDS:
+            raise KeyboardInterrupt
+
     if threading.current_thread() is threading.main_thread():
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as `nohup` leaves it
-                before[number] = signal.signal(number, lambda *_: signalled.set())
+                before[number] = signal.signal(number, hear)
     try:
         yield signalled
     finally:

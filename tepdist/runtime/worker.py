@@ -46,6 +46,7 @@ class Desk:
 
     def run(self, order: Order, task: Task) -> Ended:
         started = time.monotonic()
+        self.learn(order.best)
         worker = TaskWorker(self, order, task.strategy)
         try:
             findings, error = task.run(worker), ""
@@ -70,6 +71,11 @@ class TaskWorker:
     def incumbent(self) -> float:
         heard = self._desk.heard
         return min(heard.cost if heard else math.inf, self._offered.incumbent)
+
+    @property
+    def best(self) -> Plan | None:
+        known = [found for found in (self._desk.heard, self._offered.best) if found]
+        return min(known, key=lambda found: found.cost).plan.copy() if known else None
 
     def seconds_left(self) -> float:
         now = time.monotonic()

@@ -74,10 +74,12 @@ def _alternative_lines(run: SavedRun) -> Iterator[str]:
     (best, *others), study = run.alternatives, run.study
     proved = "it is proved that none is missing" if run.summary.listed_all else "there may be others"
     yield f"Plans within {100 * run.settings.within:g} % of the best: {1 + len(others)}; {proved}."
+    if others:
+        yield "Each differs from the best by these circuits, on these corridors:"
     for found in others:
         change = np.diff(found.plan - best.plan, axis=0, prepend=0)
         words = [
-            f"{change[period, corridor]:+d} on {study.case.label(corridor)}"
+            f"{change[period, corridor]:+d} on {corridor + 1} ({study.case.label(corridor)})"
             + (f" in year {study.years[period]}" if len(study.years) > 1 else "")
             for period, corridor in np.argwhere(change).tolist()
         ]

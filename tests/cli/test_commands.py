@@ -57,13 +57,19 @@ def test_solve_prints_one_object_and_the_other_commands_read_its_folder(tepdist,
     code, _, notes = tepdist("check garver6 run --greenfield")
     assert (code, "not those of run" in notes) == (1, True)
     assert tepdist("report run")[:2] == (0, "run/report.html\n")
-    assert tepdist("convert garver6 built.m --plan run")[0] == 0
-    assert tepdist("solve built.m --json")[1]["cost"] == 0
     assert "already holds a run" in tepdist("solve garver6 --out run")[2]
 
     _, result, _ = tepdist("solve garver6 --start run --forbid 6-2 --require 1-5:1 --target 1e6 --json")
     built = {(entry["from_bus"], entry["to_bus"]) for entry in result["plan"]}
     assert ("2", "6") not in built and ("1", "5") in built
+
+
+def test_convert_builds_a_runs_plan_under_that_runs_flags(tepdist):
+    assert tepdist("solve garver6 --redispatch --out run --json")[1]["cost"] == 110
+    code, _, notes = tepdist("convert garver6 built.m --plan run")
+    assert (code, "the plan fails" in notes) == (0, False)
+    assert tepdist("solve built.m --json")[1]["cost"] == 0
+    assert "the plan fails" in tepdist("convert garver6 other.m --plan run --no-redispatch")[2]
 
 
 def test_check_gives_flows_that_balance_the_dispatch(tepdist, tmp_path):

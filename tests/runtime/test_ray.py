@@ -86,6 +86,7 @@ def test_runs_that_share_one_ray(tmp_path, monkeypatch):
     def hear_then_prove(worker):
         while worker.incumbent > 200 and worker.seconds_left():
             pass
+        assert (worker.best == BEST).all()
         worker.report_bound(worker.incumbent)
         until_told(worker)
 
