@@ -14,7 +14,9 @@ from tepdist.problem.arrays import Flags, Floats, Ints
 
 LEAST_REMAINDER_MW = 0.05  # a smaller one would give a cut that round-off could make invalid
 LEAST_VIOLATION = 0.01  # in circuits
-SEEDS, LARGEST_GROWTH, BEAM, FLIPS = 40, 45, 30, 3
+SEEDS, LARGEST_GROWTH = 40, 45  # buses that sets are grown from, and the size that they are grown to
+BEAM, FLIPS = 30, 3  # the best sets that are varied by one bus, and how many times over
+MOST_CELLS = 10**6  # sets times buses
 MOST_CUTS = 150
 MOST_CROSSING = 12  # arcs in use; a set with more is slow to try and seldom gives a cut
 
@@ -100,8 +102,8 @@ class _Point:
         through = (crossing.sign() * (self.distance / scale + 1e-3)) @ crossing.T
         ties = (ties + ties.T + through).tocsr()
         ends = np.unique([self.tail[self.fractional], self.head[self.fractional]])
-        chosen = rng.permutation(ends)[:SEEDS]
-        rows = ties.toarray() if buses <= 2000 else None
+        chosen = rng.permutation(ends)[: min(SEEDS, 2 + MOST_CELLS // (LARGEST_GROWTH * buses))]
+        rows = ties.toarray() if buses**2 <= MOST_CELLS else None
         inside, pull, sets = np.zeros((len(chosen), buses), bool), np.zeros((len(chosen), buses)), []
         noise, each = rng.uniform(0.5, 1, pull.shape), np.arange(len(chosen))
         for _ in range(min(LARGEST_GROWTH, buses - 1)):

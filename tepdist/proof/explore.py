@@ -3,33 +3,30 @@
 import heapq
 import math
 import time
-from collections import OrderedDict
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from tepdist.problem.arrays import Floats, Plan
 from tepdist.problem.states import Outage
-from tepdist.problem.study import Study
 from tepdist.problem.work import Findings, Priced, Worker
 from tepdist.proof.branching import WHOLE, Gains, Split, isolate, room
 from tepdist.proof.costs import affordable, cost_step, cutoff_above, cutoff_below
+from tepdist.proof.memory import Memory, SolvedPart
 from tepdist.proof.outages import binding_outages, starved_outages
-from tepdist.proof.parts import STEP, Box, Path, halves
+from tepdist.proof.parts import MOST_CIRCUITS, STEP, Box, Path, halves
 from tepdist.proof.pool import Cuts
-from tepdist.proof.program import OutOfTime, PartProgram, Solution, WarmStart
+from tepdist.proof.program import OutOfTime, Solution
 from tepdist.proof.tree import Growth
 from tepdist.proof.voltage import mismatch_mw
 
 POOL_ROUNDS, CUTS_PER_ROUND = 2, 15
-SEPARATION_SHARE = 0.2  # of a task's time
-ROOT_CUTS, ROOT_ROUNDS, ROOT_PATIENCE, ROOT_GAIN = 50, 60, 4, 1e-3
+SEPARATION_SHARE = 0.1  # of a task's time
+NEW_CUTS = 50  # taken from one state at a time
+ROOT_ROUNDS, ROOT_PATIENCE, ROOT_GAIN = 60, 4, 1e-3  # the root is split once so many rounds gain under this share
 DIVING_SHARE = 0.05  # of the parts solved, once a plan is known
 SHARED_CUTS, MOST_STARTS = 200, 3
-REMEMBERED_BYTES = 80e6
-ROWS_FOR_EARLY_OUTAGES = 5000  # a larger program takes in an outage only when a whole plan fails it
-MOST_CIRCUITS = 10**7  # no program with larger counts can be trusted, so such a part stays open
+ROWS_FOR_EARLY_OUTAGES = 2500  # a larger program takes in an outage only when a whole plan fails it
 
 
 @dataclass(frozen=True)
@@ -68,55 +65,13 @@ class Explore:
         return _Exploration(self, worker).run()
 
 
-class _Solved(NamedTuple):
-    """What a part passes down to those within it."""
-
-    start: WarmStart
-    box: Box
-    bound: float
-    split: Split | None
-
-
-class _Memory:
-    """A worker's program, and the parts that it solved last, from which to start the parts within them."""
-
-    def __init__(self, study: Study) -> None:
-        self.study, self.cutoff = study, math.inf
-        self.program: PartProgram | None = None
-        self.solved: OrderedDict[Path, _Solved] = OrderedDict()
-
-    def prepare(self, outages: tuple[tuple[int, Outage], ...], cutoff: float) -> PartProgram:
-        if self.program is None or self.program.relaxation.outages != outages:
-            self.program = PartProgram(self.study, outages)
-            self.solved.clear()
-        if cutoff > self.cutoff:  # the boxes were narrowed under the lower one
-            self.solved.clear()
-        highs = self.program.highs
-        self.size = REMEMBERED_BYTES / (3000 + 2 * highs.getNumCol() + 16 * self.program.relaxation.new_circuits.size)
-        return self.program
-
-    def nearest(self, path: Path) -> tuple[_Solved | None, Path]:
-        """The smallest remembered part that contains this one, and the steps from there."""
-        for length in range(len(path), -1, -STEP.size):
-            if solved := self.solved.get(path[:length]):
-                self.solved.move_to_end(path[:length])
-                return solved, path[length:]
-        return None, path
-
-    def remember(self, path: Path, solved: _Solved) -> None:
-        self.solved[path] = solved
-        if len(self.solved) > self.size:
-            self.solved.move_to_end(b"" if b"" in self.solved else path)
-            self.solved.popitem(last=False)
-
-
 class _Exploration:
     def __init__(self, task: Explore, worker: Worker) -> None:
         self.task, self.worker, self.study = task, worker, worker.study
         self.rng, self.gains = np.random.default_rng([task.seed, task.number]), Gains(task.gains)
         self.step, self.incumbent, self.cutoff = cost_step(self.study), task.incumbent, math.nan
         self._follow_incumbent()
-        self.memory = worker.kept(_Memory)
+        self.memory = worker.kept(Memory)
         self.program = self.memory.prepare(task.outages, self.cutoff)
         self.program.seconds_left, self.program.lps = worker.seconds_left, 0
         self.program.take_cuts(task.cuts)
@@ -157,7 +112,6 @@ class _Exploration:
         """Solve a part and queue its halves. A dive goes on with the upper half, which leads to plans."""
         while True:
             self._follow_incumbent()
-            self._report(part)
             split = self._solve(part) if self.bounds[part] < self.cutoff else None
             if self.outages:
                 return
@@ -191,11 +145,10 @@ class _Exploration:
             return None
         program.start_from(outer and outer.start)
         program.enter(box, self.cutoff)
-        bound, x = self._tighten(part, box, program.solve(POOL_ROUNDS + (len(steps) > STEP.size), CUTS_PER_ROUND))
-        if outer and outer.split and len(steps) == STEP.size and (x is not None or bound >= self.cutoff):
-            if steps in (both := halves(outer.split.entry, outer.split.most)):
-                gain = min(bound - outer.bound, room(outer.bound, self.cutoff))
-                self.gains.learn(outer.split, both.index(steps), gain)
+        first = program.solve(POOL_ROUNDS + (len(steps) > STEP.size), CUTS_PER_ROUND)
+        bound, x = self._tighten(part, first) if path else self._tighten_root(part, box, first)
+        if outer and outer.split and steps in (both := halves(outer.split.entry, outer.split.most)):
+            self.gains.learn(outer.split, both.index(steps), min(bound - outer.bound, room(outer.bound, self.cutoff)))
         if bound >= self.cutoff:
             split = None
         elif x is None:  # the solver failed, so only the check can rule a plan out
@@ -205,37 +158,39 @@ class _Exploration:
         self.solved += 1
         return split
 
-    def _tighten(self, part: int, box: Box, solution: Solution) -> Solution:
-        """Seek new cuts: at the root for as long as they pay, and elsewhere within their share of the time."""
-        root, history = not self.paths[part], [solution.bound]
-        while solution.x is not None:
-            self.bounds[part] = max(self.bounds[part], solution.bound)
-            self._report(part)
-            started = time.process_time()
-            if root:
-                stalled = len(history) > ROOT_PATIENCE and history[-1] <= history[-1 - ROOT_PATIENCE] * (1 + ROOT_GAIN)
-                if stalled or len(history) > ROOT_ROUNDS:
-                    break
-                self.memory.remember(b"", _Solved(self.program.warm_start(), box, solution.bound, None))
-            elif len(history) > 1 or self.separating > SEPARATION_SHARE * (started - self.began):
+    def _tighten_root(self, part: int, box: Box, solution: Solution) -> Solution:
+        """Seek cuts in every state for as long as they raise the bound."""
+        states, history = len(self.relaxation.states), [solution.bound]
+        self._raise(part, solution.bound)
+        while solution.x is not None and len(history) <= ROOT_ROUNDS:
+            if len(history) > ROOT_PATIENCE and history[-1] <= history[-1 - ROOT_PATIENCE] * (1 + ROOT_GAIN):
                 break
-            states = len(self.relaxation.states) if root else 1
-            found = self.program.separate(solution.x, self.rng, states, ROOT_CUTS * states)
-            self.separating += 0 if root else time.process_time() - started
-            if not found and not root:
-                break
+            self.memory.remember(b"", SolvedPart(self.program.warm_start(), box, solution.bound))
+            found = self.program.separate(solution.x, self.rng, states, NEW_CUTS * states)
             solution = self.program.solve(1, CUTS_PER_ROUND)
             history.append(solution.bound)
+            self._raise(part, solution.bound)
             if not found:
                 break
-        self.bounds[part] = max(self.bounds[part], solution.bound)
+        return solution
+
+    def _tighten(self, part: int, solution: Solution) -> Solution:
+        """Seek cuts once, in one state, if that is within its share of the time."""
+        self._raise(part, solution.bound)
+        started = time.process_time()
+        if solution.x is not None and self.separating <= SEPARATION_SHARE * (started - self.began):
+            found = self.program.separate(solution.x, self.rng, 1, NEW_CUTS)
+            self.separating += time.process_time() - started
+            if found:
+                solution = self.program.solve(1, CUTS_PER_ROUND)
+                self._raise(part, solution.bound)
         return solution
 
     def _branch(self, part: int, box: Box, bound: float, x: Floats) -> Split | None:
         program, path = self.program, self.paths[part]
         counts = np.clip(x[self.relaxation.new_circuits], *box)
-        box, nearest = narrowed(box, counts, program.reduced_costs(), self.cutoff - bound), np.rint(counts)
-        solved = _Solved(program.warm_start(), box, bound, None)
+        box, nearest = box.narrowed(counts, program.reduced_costs(), self.cutoff - bound), np.rint(counts)
+        solved = SolvedPart(program.warm_start(), box, bound, None)
         self.memory.remember(path, solved)
         if not path and self.study.outages and program.highs.getNumRow() < ROWS_FOR_EARLY_OUTAGES:
             self.outages = starved_outages(self.study, self._plan(np.ceil(counts - WHOLE)), self.task.outages)
@@ -299,18 +254,9 @@ class _Exploration:
         if cutoff != self.cutoff:
             self.cutoff, self.whole = cutoff, affordable(self.study, cutoff)
 
-    def _report(self, part: int) -> None:
+    def _raise(self, part: int, bound: float) -> None:
+        self.bounds[part] = max(self.bounds[part], bound)
         least = min(self.bounds[part], self.queue[0][0] if self.queue else math.inf, self.abandoned, self.cutoff)
         if least > self.reported and self.task.ceiling is None:
             self.reported = least
             self.worker.report_bound(least)
-
-
-def narrowed(box: Box, counts: Floats, reduced_costs: Floats, gap: float) -> Box:
-    """The box less the counts whose reduced cost alone would use up the gap to the cutoff."""
-    reach = np.floor(gap / np.maximum(np.abs(reduced_costs), 1e-300) + 1e-6)
-    reach[reach > MOST_CIRCUITS] = np.inf
-    at_lower, at_upper = (reduced_costs > 0) & (counts <= box.lower), (reduced_costs < 0) & (counts >= box.upper)
-    lower = np.maximum(box.lower, np.where(at_upper, counts - reach, 0))
-    upper = np.minimum(box.upper, np.where(at_lower, counts + reach, np.inf))
-    return Box(np.maximum.accumulate(lower), np.minimum.accumulate(upper[::-1])[::-1])

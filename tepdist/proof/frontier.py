@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from tepdist.problem.states import Outage
-from tepdist.problem.work import Findings, Planner, Standing, Tables, Task
+from tepdist.problem.work import OPTIMAL_GAP, Findings, Planner, Standing, Tables, Task
 from tepdist.proof.branching import Gains
 from tepdist.proof.costs import cost_step, cutoff_below, rounded_up
 from tepdist.proof.explore import Explore, Explored
@@ -21,6 +21,7 @@ SECONDS_PER_WORKER = 0.1  # with many workers, tasks are longer, so that the dri
 SHARE_OF_PAST = 0.15  # a task's length, as a share of each worker's time so far
 MOST_PARTS = 2000  # in one task
 MOST_CUTS = 1000
+PROGRESS = ("incumbent", "abandoned", "tasks", "solved", "spent", "bound")
 
 
 @dataclass
@@ -36,13 +37,17 @@ class Frontier(Planner):
         self.abandoned = math.inf
         self.running: dict[int, float] = {}  # what each task has proved of its parts
         self.tasks, self.solved, self.spent, self.least_seconds = 0, 0, 0.0, SHORTEST_SECONDS
-        self._waiting, self._resumed = 0.0, False
+        self._waiting = 0.0  # the least bound of the parts that no task has
 
     def next_task(self, standing: Standing) -> Task | None:
-        if self._resumed and standing.incumbent > self.incumbent:
+        if (
+            not self.running
+            and self._waiting >= self.cutoff
+            and standing.incumbent > self.incumbent * (1 + OPTIMAL_GAP)
+        ):
             # The plan that closed some parts has been lost, so they must be searched again.
             self.tree, self.incumbent, self._waiting = Tree(self.bound), math.inf, self.bound
-        self.incumbent, self._resumed = min(self.incumbent, standing.incumbent), False
+        self.incumbent = min(self.incumbent, standing.incumbent)
         task = self._lend(standing) if self._waiting < self.cutoff else None
         self._update()
         return task
@@ -86,10 +91,10 @@ class Frontier(Planner):
         return min(self._waiting, self.abandoned, *self.running.values())
 
     def save(self) -> Tables:
-        rows, progress = self.cuts.rows, ("incumbent", "abandoned", "tasks", "solved", "spent", "bound")
+        rows = self.cuts.rows
         return {
             "proof_parts": self.tree.table(self.running),
-            "proof_progress": {name: [getattr(self, name)] for name in progress},
+            "proof_progress": {name: [getattr(self, name)] for name in PROGRESS},
             "proof_outages": {
                 "scenario": np.array([scenario for scenario, _ in self.outages], np.int64),
                 "corridor": np.array([outage.corridor for _, outage in self.outages], np.int64),
@@ -106,9 +111,9 @@ class Frontier(Planner):
     def load(self, tables: Mapping[str, dict[str, Any]]) -> None:
         if "proof_parts" in tables and "proof_progress" in tables:
             self.tree.load(tables["proof_parts"])
-            for name in ("incumbent", "abandoned", "tasks", "solved", "spent", "bound"):
+            for name in PROGRESS:
                 setattr(self, name, tables["proof_progress"][name][0])
-            self._waiting, self._resumed = self.tree.bound.min(), True
+            self._waiting = self.tree.bound.min()
         if outages := tables.get("proof_outages"):
             columns = outages["scenario"], outages["corridor"], outages["new"]
             self.outages = [(int(s), Outage(int(c), bool(new))) for s, c, new in zip(*columns, strict=True)]

@@ -10,6 +10,7 @@ from tepdist.problem.arrays import Floats
 Path = bytes
 """Pairs of 32-bit `(entry, limit)`. A positive limit is the least count, and any other is minus the most."""
 STEP = struct.Struct("=ii")
+MOST_CIRCUITS = 10**7  # no program with larger counts can be trusted, so a part beyond this stays open
 
 
 class Box(NamedTuple):
@@ -33,6 +34,15 @@ class Box(NamedTuple):
                 earlier = upper[: period + 1, corridor]
                 earlier[earlier > -limit] = -limit
         return Box(lower, upper)
+
+    def narrowed(self, counts: Floats, reduced_costs: Floats, gap: float) -> "Box":
+        """The box less the counts whose reduced cost alone would use up the gap to the cutoff."""
+        slope, reach = np.abs(reduced_costs), np.full(counts.shape, np.inf)
+        reach = np.floor(np.divide(gap, slope, out=reach, where=slope * MOST_CIRCUITS > gap) + 1e-6)
+        at_lower, at_upper = (reduced_costs > 0) & (counts <= self.lower), (reduced_costs < 0) & (counts >= self.upper)
+        lower = np.maximum(self.lower, np.where(at_upper, counts - reach, 0))
+        upper = np.minimum(self.upper, np.where(at_lower, counts + reach, np.inf))
+        return Box(np.maximum.accumulate(lower), np.minimum.accumulate(upper[::-1])[::-1])
 
     def meet(self, other: "Box") -> "Box":
         return Box(np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper))

@@ -166,9 +166,8 @@ class PartProgram:
 
     def _simplex(self) -> Any:
         self.lps += 1
-        length = SLICE_SECONDS
         while (left := self.seconds_left()) > 0:
-            self.highs.setOptionValue("time_limit", self.highs.getRunTime() + min(left, length))
+            self.highs.setOptionValue("time_limit", self.highs.getRunTime() + min(left, SLICE_SECONDS))
             self.highs.run()
             if (status := self.highs.getModelStatus()) != Status.kTimeLimit:
                 return status
