@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from tepdist.cli import cases, runs
+from tepdist.cli import cases, compare, runs
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -30,6 +30,7 @@ for command in (
     runs.status,
     runs.stop,
     runs.report,
+    compare.compare,
     cases.check,
     cases.convert,
     cases.export,
