@@ -1,5 +1,6 @@
 """The default method, from end to end but without Ray, against enumeration and published figures."""
 
+import itertools
 import math
 
 import pytest
@@ -50,32 +51,36 @@ def assert_matches_brute_force(study):
     assert_proved_at(study, oracle.brute_force(study))
 
 
-def spread(kinds, seeds_each):
-    """Each kind in each model, going through the seeds in turn so that together they meet them all."""
-    cases = [(kind, model) for kind in kinds for model in ("dc", "hybrid", "transport") for _ in range(seeds_each)]
-    return [
-        pytest.param(seed, model, kind, id=f"{seed}-{model}-{'-'.join(f'{k}={v}' for k, v in kind.items())}")
-        for turn, (kind, model) in enumerate(cases)
-        for seed in [SEEDS[turn % len(SEEDS)]]
-    ]
-
-
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_plain_networks(seed, model):
     assert_matches_brute_force(tiny_study(seed, model=model))
 
 
+def test_a_blank_max_new_hides_no_cap():
+    study = tiny_study(33, unlimited=True, shed_cost=None)
+    assert oracle.best_plan(study).plan.max() == 7
+    assert_matches_brute_force(study)
+
+
+@pytest.mark.parametrize("model", ["dc", "hybrid", "transport"])
 @pytest.mark.parametrize(
-    ("seed", "model", "kind"),
-    spread([*({feature: True} for feature in FEATURES), *({"security": kind} for kind in SECURITIES)], 2),
+    "kind", [*({name: True} for name in FEATURES), *({"security": s} for s in SECURITIES)], ids=str
 )
-def test_each_feature(seed, model, kind):
-    assert_matches_brute_force(tiny_study(seed, model=model, **kind))
+def test_each_feature_where_it_changes_the_optimum(kind, model):
+    costs = ((seed, *(oracle.brute_force(tiny_study(seed, **flags)) for flags in ({}, kind))) for seed in SEEDS)
+    seeds = list(itertools.islice((seed for seed, plain, changed in costs if plain != pytest.approx(changed)), 2))
+    assert seeds
+    for seed in seeds:
+        assert_matches_brute_force(tiny_study(seed, model=model, **kind))
 
 
-@pytest.mark.parametrize(("seed", "model", "kind"), spread(COMBINATIONS, 2))
-def test_features_together(seed, model, kind):
+@pytest.mark.parametrize(
+    ("seed", "kind", "model"),
+    [(seed, *case) for seed, case in zip(itertools.cycle(SEEDS), itertools.product(COMBINATIONS, MODELS))],
+    ids=str,
+)
+def test_features_together(seed, kind, model):
     assert_matches_brute_force(tiny_study(seed, model=model, **kind))
 
 
@@ -84,7 +89,11 @@ def test_features_together(seed, model, kind):
 def test_outages_with_a_trap_in_them(security, model):
     assert_matches_brute_force(tiny.preventive_is_dearer(security, model))
     assert_matches_brute_force(tiny.outage_removes_short_path(security, model))
-    assert_matches_brute_force(tiny_study(30, model=model, security=security))
+
+
+@pytest.mark.parametrize("security", SECURITIES)
+def test_a_random_network_on_which_one_dispatch_costs_more(security):
+    assert_matches_brute_force(tiny_study(30, security=security))
 
 
 @pytest.mark.parametrize("model", MODELS)

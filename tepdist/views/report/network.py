@@ -21,6 +21,11 @@ def network_data(study: Study, plan: Plan, verdict: Verdict | None, reasons: Seq
         {
             "name": _title(state.name, study.years[state.period]),
             "built": plan[state.period].tolist(),
+            "reason": {
+                reason.entry.corridor - 1: reason.words
+                for reason in reasons
+                if study.years.index(reason.entry.year) <= state.period
+            },
             "load": _rounded(state.load_mw),
             "most": _rounded(state.gen_max_mw),
         }
@@ -39,7 +44,6 @@ def network_data(study: Study, plan: Plan, verdict: Verdict | None, reasons: Seq
             "existing": study.existing.tolist(),
             "capacity": _rounded(corridors.capacity_mw),
             "cost": _rounded(corridors.cost, 4),
-            "reason": {reason.entry.corridor - 1: reason.words for reason in reasons},
         },
         "links": {"from": case.links.from_bus.tolist(), "to": case.links.to_bus.tolist()},
         "states": states,

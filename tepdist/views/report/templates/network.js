@@ -3,6 +3,7 @@ const [map, stateChoice, unbuiltChoice] = ["network", "state", "unbuilt"].map((i
 const ROOMY = 3600; // square pixels for each bus in view at which marks have their full size
 const PIXELS_PER_LABEL = 3200;
 const SHORTEST_COUNTED = 36; // pixels: a count would hide a shorter corridor
+const NARROW = 640; // pixels: on a narrower map, the details of a corridor would hide it
 const EDGE = 30;
 const MOST_STRETCH = 1.5;
 const ZOOM_STEP = 1.7;
@@ -129,6 +130,7 @@ function locate(corridor) {
   fit([line.start, line.end].flatMap((bus) => [bus, ...bus.neighbours]));
   map.scrollIntoView({ block: "center" });
   draw().then(() => {
+    if (map.clientWidth < NARROW) return;
     const curveNumber = map.data.findIndex(({ name }) => name === "corridors"), middle = line.at(0.5);
     const { x, y } = map.data[curveNumber];
     Plotly.Fx.hover(map, [{ curveNumber, pointNumber: x.findIndex((_, k) => x[k] === middle.x && y[k] === middle.y) }]);

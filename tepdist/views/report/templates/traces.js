@@ -9,7 +9,8 @@ const ADDED = "#ffbf4d";
 const BOW = 0.16; // how far a second corridor between the same buses bends away, as a share of its length
 const HOVER_WIDTH = 44; // letters in a line, which fits a phone
 
-const number = (value) => value.toLocaleString("en", { maximumFractionDigits: Math.abs(value) < 1 ? 4 : 1 });
+const [COARSE, FINE] = [1, 4].map((maximumFractionDigits) => new Intl.NumberFormat("en", { maximumFractionDigits }));
+const number = (value) => (Math.abs(value) < 1 ? FINE : COARSE).format(value);
 const wrapped = (text) => text.match(new RegExp(`\\S.{0,${HOVER_WIDTH}}(?=\\s|$)|\\S{1,${HOVER_WIDTH}}`, "g")) ?? [];
 const hoverText = (title, lines) => [
   ...wrapped(title).map((line) => `<b>${asText(line)}</b>`),
@@ -53,7 +54,7 @@ function sceneOf(network, state, places, unbuilt) {
       standing: corridors.existing[index] + state.built[index] > 0,
       capacity: corridors.capacity[index],
       cost: corridors.cost[index],
-      reason: corridors.reason[index],
+      reason: state.reason[index],
       flow: state.flow?.[index],
       loading: state.loading?.[index],
     }))
@@ -108,7 +109,7 @@ function tracesOf({ lines, links, buses }, scale) {
   const shedding = buses.filter((bus) => bus.shed);
   return [
     stroke(lines.filter((line) => !line.standing), { color: "#c9ced6", width: 1, dash: "2px,3px" }),
-    stroke(standing.filter((line) => line.built), { color: ADDED, width: 11 }),
+    stroke(standing.filter((line) => line.built), { color: ADDED, width: scale < 0.5 ? 15 : 11 }),
     ...LOADINGS.flatMap((loading) => [true, false].map((old) => stroke(
       standing.filter((line) => band(line) === loading && line.existing > 0 === old),
       { color: loading.color, width: loading.width, dash: old ? "solid" : "3px,3px" },
