@@ -50,7 +50,7 @@ def circuit_limits_mw(study: Study, state: OperatingState, emergency: bool, most
         ceiling = supply_mw(study, state) + _total(forced, study.existing + most_new, forced > 0)
         if study.model == "hybrid":
             rating = np.maximum(-least, most)
-            ceiling += _total(rating, study.existing * 1.0, rating > 0)
+            ceiling += _total(rating, study.existing.astype(float), rating > 0)
     return np.where(np.isinf(least), -ceiling, least), np.where(np.isinf(most), ceiling, most)
 
 

@@ -14,8 +14,8 @@ from tepdist.problem.arrays import Flags, Floats, Ints
 
 LEAST_REMAINDER_MW = 0.05  # a smaller one would give a cut that round-off could make invalid
 LEAST_VIOLATION = 0.01  # in circuits
-SEEDS, LARGEST_GROWTH = 40, 45  # buses that sets are grown from, and the size that they are grown to
-BEAM, FLIPS = 30, 3  # the best sets that are varied by one bus, and how many times over
+SEEDS, LARGEST_GROWTH = 20, 40  # buses that sets are grown from, and the size that they are grown to
+BEAM, FLIPS = 20, 2  # the best sets that are varied by one bus, and how many times over
 MOST_CELLS = 10**6  # sets times buses
 MOST_CUTS = 150
 MOST_CROSSING = 12  # arcs in use; a set with more is slow to try and seldom gives a cut
@@ -38,7 +38,7 @@ class CutSets:
         self.tail, self.head = ends.ravel(), ends[::-1].ravel()
         self.state, self.spare, self.flow = state, state.spare.ravel(), state.flow.ravel()
         self.capacity = np.maximum(np.concatenate([state.limits_mw[1], -state.limits_mw[0]]), 0)
-        self.rated = np.isfinite(self.capacity)
+        self.rated: Flags = np.isfinite(self.capacity)
         self.capacity[~self.rated] = 0
         self.others = np.setdiff1d(balance.indices, self.flow)  # existing circuits, generation, shedding and links
         self.incidence = balance[:, self.others]
@@ -163,11 +163,9 @@ class _Point:
         steps = np.ceil(lack / divisor)
         remainder = lack - divisor * (steps - 1)
         cut, arc = np.nonzero(sets[:, network.tail] != sets[:, network.head])
-        inward, figures = (
-            sets[cut, network.head[arc]],
-            (network.capacity, network.rated, self.all_circuits, self.all_flow),
-        )
-        capacity, rated, circuits, flow = (column[arc] for column in figures)
+        inward = sets[cut, network.head[arc]]
+        capacity, rated = network.capacity[arc], network.rated[arc]
+        circuits, flow = self.all_circuits[arc], self.all_flow[arc]
         _, on_circuits, on_flow = _terms(inward, capacity, rated, circuits, flow, divisor[cut], remainder[cut])
         on_others = sets.astype(float) @ network.incidence
         on_others[on_others * self.sign < 0] = 0

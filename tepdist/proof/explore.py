@@ -20,7 +20,7 @@ from tepdist.proof.program import OutOfTime, Solution
 from tepdist.proof.tree import Growth
 from tepdist.proof.voltage import mismatch_mw
 
-POOL_ROUNDS, CUTS_PER_ROUND = 2, 15
+POOL_ROUNDS, CUTS_PER_ROUND = 1, 25
 SEPARATION_SHARE = 0.1  # of a task's time
 NEW_CUTS = 50  # taken from one state at a time
 ROOT_ROUNDS, ROOT_PATIENCE, ROOT_GAIN = 60, 4, 1e-3  # the root is split once so many rounds gain under this share
@@ -145,7 +145,7 @@ class _Exploration:
             return None
         program.start_from(outer and outer.start)
         program.enter(box, self.cutoff)
-        first = program.solve(POOL_ROUNDS + (len(steps) > STEP.size), CUTS_PER_ROUND)
+        first = program.solve(POOL_ROUNDS + 2 * (len(steps) > STEP.size), CUTS_PER_ROUND)
         bound, x = self._tighten(part, first) if path else self._tighten_root(part, box, first)
         if outer and outer.split and steps in (both := halves(outer.split.entry, outer.split.most)):
             self.gains.learn(outer.split, both.index(steps), min(bound - outer.bound, room(outer.bound, self.cutoff)))

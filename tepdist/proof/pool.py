@@ -48,7 +48,10 @@ class Cuts:
 
     def renumbered(self, columns: Ints, width: int) -> "Cuts":
         rows = self.rows
-        return Cuts(csr_array((rows.data, columns[rows.indices], rows.indptr), shape=(len(self), width)), self.sides)
+        return Cuts(
+            csr_array((rows.data, columns[rows.indices].astype(np.int32), rows.indptr), shape=(len(self), width)),
+            self.sides,
+        )
 
 
 class Pool:

@@ -18,14 +18,13 @@ from tepdist.proof.parts import Box
 from tepdist.proof.pool import ANY_WIDTH, Cuts, Pool, Row
 from tepdist.proof.voltage import StateInPart
 
-OPTIONS = {
-    "presolve": "off",
-    "simplex_dual_edge_weight_strategy": 0,
-}  # a warm start is too short for edge weights to pay
+# Edge weights cost more to set up than a warm start takes without them, so only a long solve has them.
+SHORT_SOLVE = {"simplex_dual_edge_weight_strategy": 0, "simplex_iteration_limit": 400}
+LONG_SOLVE = {"simplex_dual_edge_weight_strategy": -1, "simplex_iteration_limit": 10**6}
 POOL_SIZE = 3000
-MOST_IDLE = 1  # generations of parts that a slack row is passed down
+MOST_IDLE = 3  # generations of parts that a slack row is passed down
 MOST_ENVELOPE_ROUNDS = 20
-SLICE_SECONDS = 1.0  # how often a long solve asks whether the run is stopping
+SLICE_SECONDS = 2.0  # how often a long solve asks whether the run is stopping
 USUAL_COST, LARGEST_COST = 1e3, 1e7  # the objective is scaled, as the solver's tolerances are absolute
 SETTLED = (Status.kOptimal, Status.kInfeasible, Status.kObjectiveBound)
 
@@ -51,7 +50,7 @@ class WarmStart(NamedTuple):
 
 class PartProgram:
     def __init__(self, study: Study, outages: Sequence[tuple[int, Outage]]) -> None:
-        self.relaxation = relaxation = Relaxation(study, outages, **OPTIONS)
+        self.relaxation = relaxation = Relaxation(study, outages, presolve="off", **SHORT_SOLVE)
         self.highs = relaxation.program.highs
         self.seconds_left: Callable[[], float] = lambda: math.inf
         self.lps = 0
@@ -72,14 +71,14 @@ class PartProgram:
         self.pool = Pool(scale, POOL_SIZE)
         # Shared cuts number columns state by state, so that a further outage moves none of them.
         self._column_of = np.concatenate([state.columns for state in states])
-        self._number_of = np.zeros(len(cost), np.int32)
+        self._number_of = np.zeros(len(cost), np.int64)
         self._number_of[self._column_of] = np.arange(len(self._column_of))
 
         bounded = [relaxation.new_circuits.ravel(), *map(StateInPart.columns, states)]
         self._bounded = np.concatenate(bounded).astype(np.int32)
         self._bounds = bounds[:, self._bounded]
         self._states: list[StateInPart] = []
-        self._cutoff = math.inf
+        self._cutoff, self._long = math.inf, False
 
     def start_from(self, start: WarmStart | None) -> None:
         """Go back to a part that contains the next one to solve, or to the bare relaxation."""
@@ -151,9 +150,15 @@ class PartProgram:
     def _run(self) -> Solution:
         if (self._bounds[0] > self._bounds[1]).any():
             return Solution(math.inf)
+        self.lps += 1
+        if self._long:
+            self._switch_solves(long=False, basis=self.highs.getBasis())
         status = self._simplex()
+        if status == Status.kIterationLimit:
+            self._switch_solves(long=True, basis=self.highs.getBasis())
+            status = self._simplex()
         if status not in SETTLED:
-            self.highs.clearSolver()
+            self._switch_solves(long=True)
             status = self._simplex()
         if status == Status.kInfeasible:
             return Solution(math.inf)
@@ -164,8 +169,14 @@ class PartProgram:
             return Solution(self._cutoff)
         return Solution(bound, np.array(self.highs.getSolution().col_value))
 
+    def _switch_solves(self, long: bool, basis: Any = None) -> None:
+        self._long = long
+        self.highs.clearSolver()  # or HiGHS keeps to its earlier options
+        self.relaxation.program.set_options(**(LONG_SOLVE if long else SHORT_SOLVE))
+        if basis is not None and basis.valid:
+            self.highs.setBasis(basis)
+
     def _simplex(self) -> Any:
-        self.lps += 1
         while (left := self.seconds_left()) > 0:
             self.highs.setOptionValue("time_limit", self.highs.getRunTime() + min(left, SLICE_SECONDS))
             self.highs.run()

@@ -4,18 +4,20 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tepdist.problem.arrays import Floats, Ints
+from tepdist.problem.arrays import Floats
 from tepdist.proof.parts import Path
 
+Nodes = NDArray[np.signedinteger]
 MOST_NODES = 800_000  # 16 MB on disk
 
 
 class Growth(NamedTuple):
     """What became of some parts. They come first in `bound`, and `parent` counts from the first of them."""
 
-    parent: Ints
-    steps: Ints  # (entry, limit) of each new node
+    parent: Nodes
+    steps: Nodes  # (entry, limit) of each new node
     bound: Floats  # inf for a node that was split or closed
 
 
@@ -25,7 +27,7 @@ class Tree:
     def __init__(self, bound: float = 0.0, most_nodes: int = MOST_NODES) -> None:
         self.parent, self.steps = np.zeros(1, np.int32), np.zeros((1, 2), np.int32)
         self.bound = np.array([bound])  # inf for all but the open leaves that wait for a task
-        self.lent: dict[int, tuple[Ints, Floats]] = {}  # the leaves of each running task, with their bounds
+        self.lent: dict[int, tuple[Nodes, Floats]] = {}  # the leaves of each running task, with their bounds
         self.most_nodes, self._tidy_at = most_nodes, min(most_nodes, 1000)
 
     def lend(self, task: int, cutoff: float, most: int, shares: int) -> tuple[list[Path], Floats]:
@@ -75,8 +77,8 @@ class Tree:
         self.parent, self.bound = np.array(table["parent"], np.int32), np.array(table["bound"], float)
         self.steps = np.column_stack([table["entry"], table["limit"]]).astype(np.int32)
 
-    def _paths(self, leaves: Ints) -> list[Path]:
-        ancestors = [leaves]
+    def _paths(self, leaves: Nodes) -> list[Path]:
+        ancestors: list[Nodes] = [leaves]
         while ancestors[-1].any():
             ancestors.append(self.parent[ancestors[-1]])
         nodes = np.array(ancestors[::-1]).T
