@@ -1,4 +1,4 @@
-"""Simulated annealing on investment plus a penalty for shedding, after Romero, Gallego and Monticelli (1996)."""
+"""Simulated annealing on investment plus a penalty for shedding."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Lets a method that needs a cap on every corridor solve a study that has none, with a bound that holds for all of it."""
+"""Lets a method that needs a cap on every corridor solve a study without, and still bound all of it."""
 
 import math
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""Garver's heuristic (1970): build where the transport LP sends most power over circuits that do not yet exist."""
+"""Garver's heuristic: build where the transport LP sends most power over circuits that do not yet exist."""
 
 from tepdist.methods.toolbox import Toolbox
 from tepdist.problem.arrays import Floats, Ints

@@ -1,4 +1,4 @@
-"""The genetic algorithm of Chu and Beasley: one child at a time, repaired, replaces the worst of a distinct population."""
+"""Chu and Beasley's genetic algorithm: one repaired child at a time replaces the worst of a distinct population."""
 
 import numpy as np
 

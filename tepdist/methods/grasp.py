@@ -1,4 +1,4 @@
-"""GRASP, after Binato, Oliveira and Araujo (2001): a randomised greedy construction and a local search, over and over."""
+"""GRASP: a randomised greedy construction and a local search, over and over."""
 
 import numpy as np
 

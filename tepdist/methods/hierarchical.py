@@ -1,4 +1,4 @@
-"""Hierarchical decomposition (Romero and Monticelli, 1994): Benders through ever tighter models, keeping all cuts."""
+"""Hierarchical decomposition: Benders through ever tighter models, keeping all cuts."""
 
 from tepdist.methods.benders import decompose
 from tepdist.methods.toolbox import Toolbox

@@ -1,4 +1,4 @@
-"""The least-effort heuristic of Monticelli and others (1982): build across the widest angles of a DC power flow."""
+"""The least-effort heuristic: build across the widest angles of a DC power flow."""
 
 from tepdist.methods.toolbox import GHOST, Toolbox
 from tepdist.problem.arrays import Floats, Ints

@@ -1,4 +1,4 @@
-"""The heuristic of Pereira and Pinto (1985): build where the least-shedding LP is most sensitive to susceptance."""
+"""The least-shedding heuristic: build where the least-shedding LP is most sensitive to susceptance."""
 
 import numpy as np
 

@@ -23,7 +23,7 @@ def shed_price(tools: Toolbox) -> float:
 
 
 def neighbour(tools: Toolbox, plan: Ints) -> Ints:
-    """One circuit less, one more, or one swapped for another. A circuit more may be a path, where one alone is no use."""
+    """One circuit less, one more, or one swapped for another. What is added may be a path of them."""
     rng, changed, kind = tools.rng, plan.copy(), tools.rng.choice(["remove", "add", "swap", "swap"])
     markup = rng.lognormal(0, NOISE, len(plan))
     if kind != "add" and len(built := np.flatnonzero(plan > tools.lower)):

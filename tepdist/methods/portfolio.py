@@ -73,7 +73,7 @@ class Portfolio(Planner):
         share, most = self._search_share(), MOST_OWED_SECONDS * self._workers
         self._owed = min(max(self._owed + seconds * (share - (side is self._search)), -most), most)
         if side is self._search:
-            self._progress.search += findings.moves
+            self._progress.search += findings.moves or findings.lps  # a repair that fails makes no move
         else:
             self._progress.proof += seconds
         self._take_stock()

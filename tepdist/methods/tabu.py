@@ -1,4 +1,4 @@
-"""Tabu search, after Gallego, Romero and Monticelli (2000): always take the best step that undoes no recent one."""
+"""Tabu search: always take the best step that undoes no recent one."""
 
 import numpy as np
 

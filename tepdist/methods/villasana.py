@@ -1,4 +1,4 @@
-"""The heuristic of Villasana, Garver and Salon (1985): Garver's, with each circuit obeying the voltage law once built."""
+"""Villasana's heuristic: Garver's, with each circuit obeying the voltage law once built."""
 
 from tepdist.methods.garver import rented_mw
 from tepdist.methods.toolbox import Toolbox

@@ -61,7 +61,7 @@ class Master:
         for corridor in np.flatnonzero((cut.at > 0) & (cut.added + cut.taken != 0)).tolist():
             for circuit in range(1, cut.at[corridor] + 1):
                 row[self._binary(corridor, circuit)] = -cut.added[corridor] - cut.taken[corridor]
-        self._add_row(cut.need - cut.taken @ cut.at, math.inf, row)
+        self._add_row(cut.need - float(cut.taken @ cut.at), math.inf, row)
 
     def solve(self, cutoff: float, seconds_left: Callable[[], float]) -> tuple[float, list[Ints]]:
         """A bound, and the plans met under the cutoff from the best. With no plans, the bound is final."""

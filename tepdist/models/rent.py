@@ -186,8 +186,8 @@ class RentLP:
         if after != self._after_outage[position]:
             self._after_outage[position] = after
             rerated = (self._limits[0] != self._limits[1]).any(axis=0)
-            for circuits in (network.ohmic_circuits, network.free_circuits):
-                circuits[rerated[: len(circuits)]] = -1
+            for held in (network.ohmic_circuits, network.free_circuits):
+                held[rerated[: len(held)]] = -1
 
         if len(network.ohmic):
             ohmic = existing + new if study.exact else existing.copy()

@@ -44,7 +44,7 @@ class Grid:
 
     def net_outflow(self, flows: Floats) -> Floats:
         """The same as `outflow @ flows`, and quicker for a single column."""
-        return np.bincount(self.start, flows, self.buses) - np.bincount(self.end, flows, self.buses)
+        return np.subtract(np.bincount(self.start, flows, self.buses), np.bincount(self.end, flows, self.buses))
 
 
 class Network:

@@ -31,7 +31,7 @@ def typical_cost(operated: Operated) -> float:
 
 
 def markup_of(ruin: Ruin, noise: float, rng: np.random.Generator) -> Floats:
-    markup = rng.lognormal(0, noise, ruin.plan.shape[1])
+    markup = rng.lognormal(0, noise, ruin.plan.shape[1:])
     markup[ruin.dear] *= DEAR
     return markup
 
@@ -39,7 +39,7 @@ def markup_of(ruin: Ruin, noise: float, rng: np.random.Generator) -> Floats:
 def move(
     evaluator: Evaluator, site: Site, now: Operated, goal: float, without: frozenset[str] = frozenset()
 ) -> Operated | None:
-    """Another plan that holds and costs at most `goal`, or None. The move is given up as soon as that looks unlikely."""
+    """Another plan that holds and costs at most `goal`, or None. It gives up once that looks unlikely."""
     rng, corridors = site.rng, now.plan.shape[1]
     ruins = [ruin for name, ruin in RUINS.items() if name not in without and (site.donors or name != "graft")]
     ruin = ruins[rng.integers(len(ruins))](site)

@@ -27,6 +27,9 @@ SHORTEST_SPAN, LONGEST_SPAN, SPAN_SHARE = 1.0, 8.0, 0.12
 MOVES_A_CORRIDOR = 2
 """For each second of its span, so that chains on a small network end early."""
 
+MOVES_TO_COOL = 5
+"""For each built corridor. A chain with fewer moves could not undo its heat, and so starts cooler."""
+
 SUBMILP_SECONDS = 3.0
 GROW, SHRINK, SMALLEST_BOX = 1.15, 0.85, 4.0
 
@@ -37,6 +40,7 @@ class Pace:
 
     searched: float = 0.0  # seconds in all
     patience: float = 30.0  # seconds that a repair may take
+    moves_a_second: float = 100.0
     box: float = 24.0  # corridors that a sub-MILP may change
 
 
@@ -87,6 +91,8 @@ class SearchPlanner(Planner):
             pace.box = max(min(pace.box, self.study.shape[1]), SMALLEST_BOX)
         elif found is None and seconds >= task.seconds:
             pace.patience = 2 * task.seconds
+        elif findings.moves:
+            pace.moves_a_second += (findings.moves / max(seconds, 1e-3) - pace.moves_a_second) / 2
         pace.searched += seconds
         rank = None if found is None else self._elite.admit(found)
         self._shares.credit(task.strategy, 0.0 if rank is None else 1 / (1 + rank) ** 2, seconds)
@@ -165,6 +171,7 @@ class SearchPlanner(Planner):
     def _chain(self, strategy: str, start: Plan, heat: float, length: float = 1.0, **choices: Any) -> Anneal:
         span = max(min(SPAN_SHARE * self._pace.searched, LONGEST_SPAN) * length, SHORTEST_SPAN)
         moves = max(int(MOVES_A_CORRIDOR * self.study.shape[1] * span), 1)
+        heat *= min(self._pace.moves_a_second * span / (MOVES_TO_COOL * max(int(np.count_nonzero(start[-1])), 1)), 1)
         choices |= {"alternatives": self._alternatives, "without": self._without}
         return Anneal(strategy, self._pace.patience, start, self._seed(), heat, moves, span, **choices)
 

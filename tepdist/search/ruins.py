@@ -119,7 +119,7 @@ def open_route(site: Site) -> Ruin:
 
 def graft(site: Site) -> Ruin:
     """Copy one region from another plan."""
-    donor = site.donors[site.rng.integers(len(site.donors))] if site.donors else site.plan
+    donor = site.donors[int(site.rng.integers(len(site.donors)))] if site.donors else site.plan
     differs = (donor != site.plan).any(axis=0)
     if not differs.any():
         return thin_region(site)
