@@ -71,6 +71,6 @@ def finished_trial(folder: Path) -> SavedRun | None:
 def save_tables(folder: Path, tables: Mapping[str, pa.Table], page: str) -> None:
     for name, table in tables.items():
         write_table(folder / f"{name}.arrow", table)
-        rows = [table.column_names, *(list(row.values()) for row in table.to_pylist())]
+        rows = [table.column_names, *(["" if v is None else v for v in row.values()] for row in table.to_pylist())]
         write_bytes(folder / f"{name}.csv", csv_text(rows).encode())
     write_bytes(folder / "report.html", page.encode())

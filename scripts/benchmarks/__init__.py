@@ -1,0 +1,1 @@
+"""The benchmark: tepdist beside HiGHS and SCIP. `scripts/benchmark` runs it."""

@@ -1,0 +1,132 @@
+"""One measured run of tepdist or of a peer, kept as a JSON file so that it is made only once."""
+
+import json
+import math
+import sys
+import tempfile
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+import tepdist
+from benchmarks.meter import measured
+from benchmarks.studies import Subject
+from tepdist.api.options import study_of
+from tepdist.models.export import column_name, export
+from tepdist.problem.entries import entries_of, plan_of
+
+TEPDIST = str(Path(sys.executable).with_name("tepdist"))
+FORMS = ("tight", "paper")
+PILOT_SECONDS = 30.0
+SAME_COST = 1 + 1e-9
+
+Run = dict[str, Any]
+
+
+def seconds_to(run: Run, cost: float) -> float:
+    """When a run first had a plan at or under this cost; inf if never."""
+    return min((seconds for seconds, had, _ in run["curve"] if had and had <= cost * SAME_COST), default=math.inf)
+
+
+def at(run: Run, seconds: float = math.inf) -> tuple[float, float]:
+    """A run's cost, or inf, and its bound at a moment."""
+    points = [(cost or math.inf, bound) for when, cost, bound in run["curve"] if when <= seconds]
+    return points[-1] if points else (math.inf, 0.0)
+
+
+@dataclass(frozen=True)
+class Runs:
+    """A folder of results. A run that it lacks is made if `wanted` says so, given the solver and the subject."""
+
+    folder: Path
+    wanted: Callable[[str, Subject], bool]
+
+    def tepdist(
+        self, subject: Subject, seconds: float, seed: int = 0, flags: Sequence[str] = (), tag: str = ""
+    ) -> Run | None:
+        def make(scratch: Path) -> Run:
+            command = [TEPDIST, "solve", subject.source, *subject.flags, f"--time-limit={seconds}", f"--seed={seed}"]
+            printed, usage = measured([*command, *flags, "--json", f"--out={scratch / 'run'}"])
+            result = json.loads(printed)
+            tables = {name: _rows(scratch / "run" / f"{name}.arrow") for name in ("progress", "strategies")}
+            curve = [(round(step["seconds"], 2), step["cost"], step["lower_bound"]) for step in tables["progress"]]
+            return usage | {
+                "proved": result["status"] == "optimal",
+                "curve": [*_thinned(curve), (round(result["seconds"], 2), result["cost"], result["lower_bound"])],
+                "plan": [(entry["corridor"], entry["circuits"], entry.get("year")) for entry in result["plan"]],
+                "strategies": {
+                    row["strategy"]: (round(row["seconds"], 1), row["moves"]) for row in tables["strategies"]
+                },
+            }
+
+        return self._kept("tepdist", subject, f"{seconds:g}s_seed{seed}{tag}", make)
+
+    def peer(self, peer: str, subject: Subject, seconds: float, form: str) -> Run | None:
+        def make(scratch: Path) -> Run:
+            study = study_of(subject.source, max_new=subject.cap, **subject.keywords)
+            export(study, scratch / "model.mps", form)  # type: ignore[arg-type]
+            printed, usage = measured(
+                [sys.executable, "-m", "benchmarks.peers", peer, str(scratch / "model.mps"), str(seconds)]
+            )
+            run, plan = json.loads(printed.splitlines()[-1]), plan_of(study, [])
+            built = run.pop("built")
+            for period, corridor in zip(*(plan == 0).nonzero(), strict=True):
+                plan[period, corridor] = built.get(column_name(study, period, corridor), 0)
+            rows = [vars(entry) for entry in entries_of(study, plan)]
+            holds = tepdist.check(subject.source, rows, **subject.keywords).holds
+            return usage | run | {"form": form, "holds": holds}
+
+        return self._kept(peer, subject, f"{seconds:g}s_{form}", make)
+
+    def compare(
+        self, subject: Subject, tag: str, methods: list[str] | None, seeds: int, seconds: float
+    ) -> list[dict[str, Any]] | None:
+        """The summary that `tepdist compare` makes of some methods, or of all."""
+
+        def make(scratch: Path) -> Run:
+            command = [
+                TEPDIST,
+                "compare",
+                subject.source,
+                *subject.flags,
+                f"--seeds={seeds}",
+                f"--time-limit={seconds}",
+            ]
+            command += [f"--methods={','.join(methods)}"] if methods else []
+            return {"summary": json.loads(measured([*command, "--json", f"--out={scratch}"])[0])["summary"]}
+
+        run = self._kept("tepdist", subject, f"{seconds:g}s_{tag}", make)
+        return None if run is None else run["summary"]
+
+    def best_form(self, peer: str, pilot: Subject) -> str:
+        """The exact form with which a peer has the cheaper plan, or else the higher bound, in a short trial."""
+        trials = {form: run for form in FORMS if (run := self.peer(peer, pilot, PILOT_SECONDS, form))}
+        return min(
+            trials, key=lambda form: (round(min(at(trials[form])[0], 1e99)), -at(trials[form])[1]), default=FORMS[0]
+        )
+
+    def _kept(self, solver: str, subject: Subject, detail: str, make: Callable[[Path], Run]) -> Run | None:
+        path = self.folder / f"{subject.name}_{solver}_{detail}.json"
+        if not path.exists() and self.wanted(solver, subject):
+            print(f"running {path.stem}", file=sys.stderr, flush=True)
+            with tempfile.TemporaryDirectory() as scratch:
+                run = make(Path(scratch))
+            self.folder.mkdir(parents=True, exist_ok=True)
+            path.write_text(json.dumps(run, separators=(",", ":")) + "\n")
+        return json.loads(path.read_text()) if path.exists() else None
+
+
+def _rows(path: Path) -> list[dict[str, Any]]:
+    return pa.ipc.open_file(path.read_bytes()).read_all().to_pylist()
+
+
+def _thinned(curve: list[tuple[float, float | None, float]]) -> list[tuple[float, float | None, float]]:
+    """Every better plan, and bounds at times that lie at least a tenth apart."""
+    kept: list[tuple[float, float | None, float]] = []
+    for point in curve:
+        if not kept or point[1] != kept[-1][1] or point[0] > 1.1 * kept[-1][0]:
+            kept.append(point)
+    return kept

@@ -1,0 +1,216 @@
+"""The benchmark's parts. Each asks for its runs and returns the rows of a table; a run not made leaves its row out."""
+
+import math
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+from benchmarks.ablation import PARTS
+from benchmarks.peers import PEERS
+from benchmarks.runs import Run, Runs, at, seconds_to
+from benchmarks.studies import GOALS, PUBLISHED, TESTS, TITLES, Subject
+
+Rows = Iterator[dict[str, str]]
+NAMES = {"tepdist": "tepdist", "highs": "HiGHS", "scip": "SCIP"}
+P1, P2 = "northeast87-p1", "northeast87-p2"
+SEEDS = 3
+WORKER, ACTOR = "ray::RemoteDesk", "ray::Board"
+
+
+def cost(value: float | None) -> str:
+    return "none" if value is None or math.isinf(value) else f"{value:,.0f}"
+
+
+def took(seconds: float) -> str:
+    return "never" if math.isinf(seconds) else f"{seconds:.1f} s" if seconds < 100 else f"{seconds:.0f} s"
+
+
+def gap(run: Run, seconds: float = math.inf) -> str:
+    best, bound = at(run, seconds)
+    return "none" if math.isinf(best) else f"{100 * (1 - bound / best):.1f} %"
+
+
+def proof(run: Run | None) -> str:
+    if run is None:
+        return "not run"
+    return took(run["curve"][-1][0]) if run["proved"] else f"gap {gap(run)} at {took(run['curve'][-1][0])}"
+
+
+def moves_a_second(run: Run) -> float:
+    """Over the seconds of the tasks that make moves, so for one core."""
+    tallies = [tally for tally in run["strategies"].values() if tally[1]]
+    return sum(moves for _, moves in tallies) / max(sum(seconds for seconds, _ in tallies), 1e-9)
+
+
+@dataclass(frozen=True)
+class Benchmark:
+    runs: Runs
+    south46: str  # where that system's folder is, if anywhere
+    others: list[Subject]
+    seconds: float  # of a full run
+
+    def large_studies(self) -> list[Subject]:
+        return [*(Subject(case, test) for case in (P1, P2) for test in TESTS), *self.others]
+
+    def source(self, case: str) -> str:
+        return self.south46 if case == "south46" else case
+
+    def side_by_side(self, subject: Subject, seconds: float | None = None) -> dict[str, Run]:
+        seconds = seconds or self.seconds
+        runs = {"tepdist": self.runs.tepdist(subject, seconds)}
+        for peer in PEERS:
+            form = self.runs.best_form(peer, Subject(P1, "WR", "dc" if subject.model == "dc" else "transport"))
+            runs[peer] = self.runs.peer(peer, subject, seconds, form)
+        return {name: run for name, run in runs.items() if run}
+
+    def plans(self) -> Rows:
+        for subject in self.large_studies():
+            if "tepdist" in (runs := self.side_by_side(subject)):
+                ours, peers = runs["tepdist"], [run for name, run in runs.items() if name != "tepdist" and run["holds"]]
+                row = {"Study": subject.title, "Paper": _published(subject), "tepdist at 15 s": cost(at(ours, 15)[0])}
+                row |= {NAMES[name]: _peer_cost(runs[name]) if name in runs else "not run" for name in NAMES}
+                better = min((at(run)[0] for run in peers), default=math.inf)
+                yield row | {"tepdist passes both at": took(seconds_to(ours, better)) if len(runs) > 1 else "not run"}
+
+    def bounds(self) -> Rows:
+        for subject in self.large_studies():
+            if "tepdist" in (runs := self.side_by_side(subject)):
+                row = {NAMES[name]: cost(at(runs[name])[1]) if name in runs else "not run" for name in NAMES}
+                yield {"Study": subject.title, **row, "tepdist's gap": gap(runs["tepdist"])}
+
+    def usage(self) -> Rows:
+        studies = [self.side_by_side(subject) for subject in self.large_studies()]
+        for name, title in NAMES.items():
+            if runs := [study[name] for study in studies if name in study]:
+                cores = [sum(run["cpu_seconds"].values()) / run["wall_seconds"] for run in runs]
+                row = {"Solver": title, "Cores busy": f"{min(cores):.2f} to {max(cores):.2f}"}
+                row["Peak memory, all processes"] = f"{max(run['peak_mb'] for run in runs):,} MB"
+                ours = name == "tepdist"
+                row["Largest worker"] = f"{max(run['process_mb'][WORKER] for run in runs)} MB" if ours else ""
+                yield row | {"Driver and actor": f"{100 * max(map(_overhead, runs)):.1f} % of the CPU" if ours else ""}
+
+    def goals(self) -> Rows:
+        for (case, test), (goal, within) in GOALS.items():
+            subject = Subject(self.source(case), test)
+            made = [self.runs.tepdist(subject, within, seed, [f"--target={goal}"], "_goal") for seed in range(SEEDS)]
+            if runs := [run for run in made if run]:
+                times = [seconds_to(run, goal) for run in runs]
+                row = {
+                    "Study": subject.title,
+                    "Paper": _published(subject),
+                    "Goal": cost(goal),
+                    "Within": f"{within} s",
+                }
+                yield row | {"Median time": took(median(times)), "Each seed": ", ".join(map(took, times))}
+
+    def moves(self) -> Rows:
+        for subject in (Subject(P1, "NOR"), Subject(P1, "WR")):
+            if run := self.runs.tepdist(subject, self.seconds):
+                yield {"Study": subject.title, "Moves a second on one core": f"{moves_a_second(run):.0f}"}
+
+    def workers(self) -> Rows:
+        flags, first = ["--method=benchmarks.ablation:without_recombine"], 0.0
+        for count in (1, 2):
+            run = self.runs.tepdist(
+                Subject(P1, "NOR"), self.seconds / 5, 0, [*flags, f"--workers={count}"], f"_{count}"
+            )
+            if run:
+                moves = sum(moves for _, moves in run["strategies"].values())
+                first = first or moves
+                yield {
+                    "Workers": str(count),
+                    f"Moves in {self.seconds / 5:g} s": f"{moves:,}",
+                    "Ratio": f"{moves / first:.2f}",
+                }
+
+    def scale(self) -> Rows:
+        from make_large_case import make_large_case
+
+        with tempfile.TemporaryDirectory() as scratch:
+            for name, share in (("case500_goc", 0.1), ("case1354_pegase", 0.4), ("case2869_pegase", 0.2)):
+                make_large_case(Path(scratch, name), f"pglib_opf_{name}")
+                if run := self.runs.tepdist(Subject(f"{scratch}/{name}", "WR"), share * self.seconds):
+                    plans = [point for point in run["curve"] if point[1] is not None] or [(math.inf, None, 0)]
+                    yield {
+                        "Network": name,
+                        "First plan": f"{cost(plans[0][1])} at {took(plans[0][0])}",
+                        "Better plans": str(len({point[1] for point in plans}) - 1),
+                        "Best plan": f"{cost(at(run)[0])} at {took(seconds_to(run, at(run)[0]))}",
+                        "Gap": f"{gap(run)} at {share * self.seconds:g} s",
+                        "Largest worker": f"{run['process_mb'].get(WORKER, 0)} MB",
+                    }
+
+    def ablation(self) -> Rows:
+        methods = {f"benchmarks.ablation:without_{part.replace('-', '_')}": words for part, words in PARTS.items()}
+        tables = {
+            subject.title: {row["method"]: row for row in summary}
+            for subject in (Subject(P1, "NOR"), Subject(P2, "WRNN"))
+            if (summary := self.runs.compare(subject, "ablation", list(methods), SEEDS, self.seconds / 30))
+        }
+        for method, words in methods.items() if tables else ():
+            yield {"Left out": words} | {title: _spread(table[method]) for title, table in tables.items()}
+
+    def methods(self) -> Rows:
+        for subject in (Subject(self.south46, "NOR"), Subject(P1, "WR")):
+            for row in self.runs.compare(subject, "methods", None, 1, self.seconds / 15) or ():
+                yield {
+                    "Study": subject.title,
+                    "Method": f"`{row['method']}`",
+                    "Cost": cost(row["median"]),
+                    "Found at": "" if row["seconds_to_best"] is None else took(row["seconds_to_best"]),
+                    "Bound": cost(row["lower_bound"]) if row["lower_bound"] else "",
+                    "LPs": f"{row['lps']:,}" if row["lps"] else "",
+                }
+
+    def proofs(self) -> Rows:
+        for subject in (Subject(self.south46, "NOR"), Subject(P1, "WR", "transport"), Subject(P1, "NOR", "transport")):
+            if "tepdist" in (runs := self.side_by_side(subject)):
+                row = {"Study": f"{subject.title}, {subject.model}", "Cost": cost(at(runs["tepdist"])[0])}
+                yield row | {title: proof(runs.get(name)) for name, title in NAMES.items()}
+
+    def paper(self) -> Rows:
+        for case in TITLES:
+            for subject in (
+                Subject(self.source(case), t, model) for t in TESTS for model in ("transport", "hybrid", "dc")
+            ):
+                if run := self.runs.tepdist(subject, self.seconds):
+                    row = {"Study": subject.title, "Model": subject.model, "Paper": _published(subject)}
+                    yield row | {"Cost": cost(at(run)[0]), "Bound": cost(at(run)[1]), "Proof": proof(run)}
+
+    def gaps(self) -> Rows:
+        for subject in (Subject(P1, "WR"), Subject(P1, "NOR")):
+            if run := self.runs.tepdist(subject, 6 * self.seconds, 0, ["--focus=proof"], "_proof"):
+                moments = [self.seconds * share for share in (0.2, 1, 2, 4, 6)]
+                yield {"Study": subject.title} | {f"{s / 60:g} min": gap(run, s + 5) for s in moments}
+
+    def security(self) -> Rows:
+        for source in (self.south46, P1):
+            subject = Subject(source, "WR", extra={"security": "n-1"})
+            if ours := self.runs.tepdist(subject, self.seconds):
+                peer = self.runs.peer("highs", subject, self.seconds, "tight")
+                row = {"Study": subject.title, "First plan": took(seconds_to(ours, math.inf))}
+                row |= {"tepdist": cost(at(ours)[0]), "Gap": gap(ours)}
+                yield row | {"HiGHS": _peer_cost(peer) if peer else "not run"}
+
+
+def _published(subject: Subject) -> str:
+    published = PUBLISHED.get((subject.case, subject.test, subject.model))
+    return cost(published) if published else ""
+
+
+def _peer_cost(run: Run) -> str:
+    best = at(run)[0]
+    return cost(best) + " (fails the check)" * (best < math.inf and not run.get("holds", True))
+
+
+def _overhead(run: Run) -> float:
+    """The driver's figure includes the tasks that it runs itself while Ray starts."""
+    cpu = run["cpu_seconds"]
+    return (cpu["main"] + cpu[ACTOR]) / sum(cpu.values())
+
+
+def _spread(row: dict[str, Any]) -> str:
+    return f"{cost(row['median'])} ({cost(row['best'])} to {cost(row['worst'])})"
