@@ -17,7 +17,7 @@ from tepdist.proof.outages import binding_outages, starved_outages
 from tepdist.proof.parts import MOST_CIRCUITS, STEP, Box, Path, halves
 from tepdist.proof.pool import Cuts
 from tepdist.proof.program import OutOfTime, Solution
-from tepdist.proof.tree import Growth
+from tepdist.proof.tree import Growth, Tree
 from tepdist.proof.voltage import mismatch_mw
 
 POOL_ROUNDS, CUTS_PER_ROUND = 1, 25
@@ -52,6 +52,7 @@ class Explore:
     outages: tuple[tuple[int, Outage], ...]
     cuts: Cuts
     gains: Floats
+    most_nodes: int  # in what it returns
     seed: int
     incumbent: float
     ceiling: float | None = None
@@ -101,7 +102,9 @@ class _Exploration:
             self.memory.cutoff = self.cutoff
         first = len(self.task.paths)
         steps = np.frombuffer(b"".join(path[-STEP.size :] for path in self.paths[first:]), np.int32).reshape(-1, 2)
-        growth = Growth(np.array(self.parents, np.int32), steps, np.array(self.bounds))
+        growth = Tree.trimmed(
+            Growth(np.array(self.parents, np.int32), steps, np.array(self.bounds)), self.task.most_nodes
+        )
         cuts, gains = self.program.give_cuts(SHARED_CUTS), self.gains.table - self.task.gains
         detail = Explored(growth, self.solved, cuts, gains, self.outages, self.plans, self.incumbent, self.abandoned)
         return Findings(

@@ -17,9 +17,10 @@ from tepdist.proof.pool import ANY_WIDTH, Cuts
 from tepdist.proof.tree import Tree
 
 SHORTEST_SECONDS, LONGEST_SECONDS = 0.5, 6.0
-SECONDS_PER_WORKER = 0.1  # with many workers, tasks are longer, so that the driver sees ten a second at most
+SECONDS_PER_WORKER = 0.1  # with many workers, tasks are longer, so that the driver sees 10 to 20 a second
 SHARE_OF_PAST = 0.15  # a task's length, as a share of each worker's time so far
 MOST_PARTS = 2000  # in one task
+LEAST_ROOM = 400  # nodes that a task may return, however many workers share the tree
 MOST_CUTS = 1000
 PROGRESS = ("incumbent", "abandoned", "tasks", "solved", "spent", "bound")
 
@@ -126,18 +127,19 @@ class Frontier(Planner):
 
     def _lend(self, standing: Standing) -> Explore | None:
         longest = max(LONGEST_SECONDS, SECONDS_PER_WORKER * standing.workers)
-        seconds = max(self.least_seconds, min(SHARE_OF_PAST * self.spent / standing.workers, longest))
-        most = min(MOST_PARTS, 1 + int(seconds * (self.solved + 1) / (self.spent + 0.01)))
+        shortest = max(self.least_seconds, SECONDS_PER_WORKER * len(self.running) / 2)
+        seconds = max(shortest, min(SHARE_OF_PAST * self.spent / standing.workers, longest))
+        room = max(self.tree.most_nodes // (2 * standing.workers), LEAST_ROOM)
+        most = min(MOST_PARTS, room // 8, 1 + int(seconds * (self.solved + 1) / (self.spent + 0.01)))
         shares = max(standing.workers - len(self.running), 1)
         paths, bounds = self.tree.lend(self.tasks, self.cutoff, most, shares)
         self._waiting = self.tree.bound.min()
         if not paths:
             return None
         if self._waiting >= self.cutoff and shares > 1:  # other workers wait for these parts to be split
-            seconds = self.least_seconds
-        task = Explore(
-            self.tasks, seconds, paths, bounds, tuple(self.outages), self.cuts, self.gains, self.seed, self.incumbent
-        )
+            seconds = shortest
+        learnt = tuple(self.outages), self.cuts, self.gains
+        task = Explore(self.tasks, seconds, paths, bounds, *learnt, room, self.seed, self.incumbent)
         self.running[self.tasks], self.tasks = float(bounds.min()), self.tasks + 1
         return task
 

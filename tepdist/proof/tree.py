@@ -11,6 +11,8 @@ from tepdist.proof.parts import Path
 
 Nodes = NDArray[np.signedinteger]
 MOST_NODES = 800_000  # 16 MB on disk
+MOST_MERGES = 20  # passes at a time, each of which merges a third of the outermost splits
+MOST_INTERLEAVED = 8  # tasks that share out one run of low parts; more would mean sorting the whole frontier
 
 
 class Growth(NamedTuple):
@@ -33,6 +35,7 @@ class Tree:
     def lend(self, task: int, cutoff: float, most: int, shares: int) -> tuple[list[Path], Floats]:
         """Hand out up to `most` of the lowest parts, leaving like ones for `shares - 1` other tasks."""
         waiting = np.flatnonzero(self.bound < cutoff)[::-1]
+        most, shares = min(most, math.ceil(len(waiting) / shares)), min(shares, MOST_INTERLEAVED)
         if len(waiting) > most * shares:
             level = np.partition(self.bound[waiting], most * shares)[most * shares]
             waiting = waiting[self.bound[waiting] <= level]
@@ -56,10 +59,19 @@ class Tree:
         self.steps = np.concatenate([self.steps, growth.steps], dtype=np.int32)
         if len(self.bound) > self._tidy_at:
             self.bound[self.bound >= cutoff] = math.inf
-            self._drop_closed()
-            while len(self.bound) > 0.8 * self.most_nodes and self._merge_highest():
-                self._drop_closed()
-            self._tidy_at = min(self.most_nodes, 2 * len(self.bound) + 1000)
+            self._shrink(0.8 * self.most_nodes)
+            self._tidy_at = max(min(self.most_nodes, 2 * len(self.bound) + 1000), int(1.1 * len(self.bound)))
+
+    @classmethod
+    def trimmed(cls, growth: Growth, most_nodes: int) -> Growth:
+        """The same parts in about `most_nodes` new nodes, so that many workers cannot swamp the driver."""
+        tree, first = cls(), 1 + len(growth.bound) - len(growth.parent)
+        tree.parent = np.concatenate([np.zeros(first), growth.parent + 1]).astype(np.int32)
+        tree.steps = np.concatenate([np.zeros((first, 2)), growth.steps]).astype(np.int32)
+        tree.bound = np.append(math.inf, growth.bound)
+        tree.lent[0] = np.arange(first), tree.bound[:first]  # keeps the task's own parts in their places
+        tree._shrink(first + most_nodes)
+        return Growth(tree.parent[first:] - 1, tree.steps[first:], tree.bound[1:])
 
     def table(self, proved: dict[int, float]) -> dict[str, Any]:
         """The columns to save, with each running task's parts open again at the bound that it has `proved`."""
@@ -85,6 +97,13 @@ class Tree:
         flat, ends = self.steps[nodes[nodes > 0]].tobytes(), (np.cumsum((nodes > 0).sum(axis=1)) * 8).tolist()
         return [flat[start:end] for start, end in zip([0, *ends], ends, strict=False)]
 
+    def _shrink(self, most_nodes: float) -> None:
+        self._drop_closed()
+        for _ in range(MOST_MERGES):
+            if len(self.bound) <= most_nodes or not self._merge_highest():
+                break
+            self._drop_closed()
+
     def _drop_closed(self) -> None:
         kept = np.zeros(len(self.bound), bool)
         kept[0] = True
@@ -105,6 +124,6 @@ class Tree:
         whole = np.flatnonzero((least < math.inf) & (np.bincount(parent, np.isinf(bound), size) == 0))
         whole = whole[least[whole] > self.bound.min()]  # or the same part could be split and merged for ever
         merged = whole[np.argsort(-least[whole])[: len(whole) // 3 + 1]]
-        bound[np.isin(parent, merged)] = math.inf
+        bound[np.isin(parent, merged, kind="table")] = math.inf
         self.bound[merged] = least[merged]
         return bool(len(merged))

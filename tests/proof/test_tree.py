@@ -24,9 +24,10 @@ def test_a_full_tree_stays_small_and_its_parts_still_tile_the_space_with_valid_b
                 parents += [part, part]
                 steps += [(0, -middle), (0, middle + 1)]
                 bounds += [costs[first : middle + 1].min(), costs[middle + 1 : last + 1].min()]
-        tree.grow(
-            task, Growth(np.array(parents, int), np.array(steps, int).reshape(-1, 2), np.append(kept, bounds)), math.inf
-        )
+        growth = Growth(np.array(parents, int), np.array(steps, int).reshape(-1, 2), np.append(kept, bounds))
+        growth = Tree.trimmed(growth, 30)
+        assert len(growth.parent) <= 30
+        tree.grow(task, growth, math.inf)
         assert len(tree.bound) <= 200
 
     covered = np.zeros(SIZE, int)
