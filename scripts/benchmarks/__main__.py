@@ -16,7 +16,7 @@ from benchmarks.tables import Benchmark, Rows
 RESULTS = Path(__file__).with_name("results")
 PAGE = Path(__file__).parents[2] / "docs" / "benchmarks.md"
 PARTS = [name for name, part in vars(Benchmark).items() if getattr(part, "__annotations__", {}).get("return") == Rows]
-FULL_SECONDS, QUICK_SECONDS = 300.0, 20.0
+FULL_SECONDS, QUICK_SECONDS = 300.0, 50.0
 
 
 def markdown(rows: Rows) -> str:

@@ -17,7 +17,10 @@ Rows = Iterator[dict[str, str]]
 NAMES = {"tepdist": "tepdist", "highs": "HiGHS", "scip": "SCIP"}
 P1, P2 = "northeast87-p1", "northeast87-p2"
 SEEDS = 3
-WORKER, ACTOR = "ray::RemoteDesk", "ray::Board"
+OUR_SHARE = 0.4
+"""Of the peers' time, what tepdist gets on the large studies: 2 minutes to their 5."""
+RATE, YEARS_APART = 0.1, 6
+WORKER, ACTOR = "ray::Worker", "ray::Board"
 
 
 def cost(value: float | None) -> str:
@@ -58,9 +61,9 @@ class Benchmark:
     def source(self, case: str) -> str:
         return self.south46 if case == "south46" else case
 
-    def side_by_side(self, subject: Subject, seconds: float | None = None) -> dict[str, Run]:
-        seconds = seconds or self.seconds
-        runs = {"tepdist": self.runs.tepdist(subject, seconds)}
+    def side_by_side(self, subject: Subject, our_share: float = OUR_SHARE) -> dict[str, Run]:
+        seconds = self.seconds
+        runs = {"tepdist": self.runs.tepdist(subject, our_share * seconds)}
         for peer in PEERS:
             form = self.runs.best_form(peer, Subject(P1, "WR", "dc" if subject.model == "dc" else "transport"))
             runs[peer] = self.runs.peer(peer, subject, seconds, form)
@@ -108,7 +111,7 @@ class Benchmark:
 
     def moves(self) -> Rows:
         for subject in (Subject(P1, "NOR"), Subject(P1, "WR")):
-            if run := self.runs.tepdist(subject, self.seconds):
+            if run := self.runs.tepdist(subject, OUR_SHARE * self.seconds):
                 yield {"Study": subject.title, "Moves a second on one core": f"{moves_a_second(run):.0f}"}
 
     def workers(self) -> Rows:
@@ -147,7 +150,7 @@ class Benchmark:
         methods = {f"benchmarks.ablation:without_{part.replace('-', '_')}": words for part, words in PARTS.items()}
         tables = {
             subject.title: {row["method"]: row for row in summary}
-            for subject in (Subject(P1, "NOR"), Subject(P2, "WRNN"))
+            for subject in (Subject(P1, "NOR"), Subject(P2, "WR"))
             if (summary := self.runs.compare(subject, "ablation", list(methods), SEEDS, self.seconds / 30))
         }
         for method, words in methods.items() if tables else ():
@@ -167,7 +170,7 @@ class Benchmark:
 
     def proofs(self) -> Rows:
         for subject in (Subject(self.south46, "NOR"), Subject(P1, "WR", "transport"), Subject(P1, "NOR", "transport")):
-            if "tepdist" in (runs := self.side_by_side(subject)):
+            if "tepdist" in (runs := self.side_by_side(subject, our_share=1)):
                 row = {"Study": f"{subject.title}, {subject.model}", "Cost": cost(at(runs["tepdist"])[0])}
                 yield row | {title: proof(runs.get(name)) for name, title in NAMES.items()}
 
@@ -194,6 +197,14 @@ class Benchmark:
                 row = {"Study": subject.title, "First plan": took(seconds_to(ours, math.inf))}
                 row |= {"tepdist": cost(at(ours)[0]), "Gap": gap(ours)}
                 yield row | {"HiGHS": _peer_cost(peer) if peer else "not run"}
+
+    def years(self) -> Rows:
+        joint = self.runs.tepdist(Subject("northeast87", "WR", extra={"discount_rate": RATE}), 2 * self.seconds)
+        if joint and (first := self.runs.tepdist(Subject(P1, "WR"), self.seconds)):
+            kept = [f"--require={corridor}:{circuits}" for corridor, circuits, _ in first["plan"]]
+            if second := self.runs.tepdist(Subject(P2, "WR"), self.seconds, 0, kept, "_on_p1"):
+                in_turn = at(first)[0] + (at(second)[0] - at(first)[0]) / (1 + RATE) ** YEARS_APART
+                yield {"Both years at once": cost(at(joint)[0]), "Gap": gap(joint), "P1, then P2": cost(in_turn)}
 
 
 def _published(subject: Subject) -> str:

@@ -10,13 +10,15 @@ import pyarrow as pa
 from tepdist.store.reader import SavedRun
 from tepdist.store.tables import REAL, TEXT, WHOLE
 
+Rows = list[dict[str, Any]]
+
 KEY = {"case": TEXT, "method": TEXT, "seed": WHOLE}
 RUNS = pa.schema(
     KEY | {"status": TEXT, "cost": REAL, "lower_bound": REAL, "seconds": REAL, "seconds_to_best": REAL, "lps": WHOLE}
 )
 CURVES = pa.schema(KEY | {"seconds": REAL, "cost": REAL, "lower_bound": REAL})
 SUMMARY = pa.schema(
-    {"case": TEXT, "method": TEXT, "runs": WHOLE, "plans": WHOLE}
+    {"case": TEXT, "method": TEXT, "runs": WHOLE, "plans": WHOLE, "proofs": WHOLE}
     | dict.fromkeys(("best", "median", "worst", "lower_bound", "seconds_to_best"), REAL)
     | {"lps": WHOLE}
 )
@@ -30,7 +32,7 @@ class Trial(NamedTuple):
 
 
 def comparison_tables(trials: Sequence[Trial]) -> dict[str, pa.Table]:
-    runs, curves, groups = [], [], dict[tuple[str, str], list[dict[str, Any]]]()
+    runs, curves = [], []
     for case, method, seed, run in trials:
         key, summary = {"case": case, "method": method, "seed": seed}, run.summary
         gains = [step.seconds for step in run.progress if step.improved == "cost"]
@@ -38,14 +40,24 @@ def comparison_tables(trials: Sequence[Trial]) -> dict[str, pa.Table]:
         row |= {"seconds": summary.seconds, "seconds_to_best": max(gains, default=None)}
         runs.append(row | {"lps": sum(tally.lps for tally in run.strategies)})
         curves += [key | step._asdict() for step in run.progress]
-        groups.setdefault((case, method), []).append(runs[-1])
-    cases = list(dict.fromkeys(trial.case for trial in trials))
-    standings = sorted(map(_standing, groups.values()), key=lambda row: (cases.index(row["case"]), *_rank(row)))
-    tables = {"summary": (standings, SUMMARY), "runs": (runs, RUNS), "curves": (curves, CURVES)}
+    tables = {"summary": (standings(runs), SUMMARY), "runs": (runs, RUNS), "curves": (curves, CURVES)}
     return {name: pa.Table.from_pylist(rows, schema) for name, (rows, schema) in tables.items()}
 
 
-def _standing(runs: list[dict[str, Any]]) -> dict[str, Any]:
+def grouped(rows: Rows, *columns: str) -> dict[tuple[Any, ...], Rows]:
+    groups: dict[tuple[Any, ...], Rows] = {}
+    for row in rows:
+        groups.setdefault(tuple(row[column] for column in columns), []).append(row)
+    return groups
+
+
+def standings(runs: Rows) -> Rows:
+    """A row for each method, best first within each case."""
+    cases = grouped(runs, "case").values()
+    return [row for case in cases for row in sorted(map(_standing, grouped(case, "method").values()), key=_rank)]
+
+
+def _standing(runs: Rows) -> dict[str, Any]:
     """A run with no plan counts as dearer than any with one. Bound, time and LPs are medians."""
     costs = [math.inf if run["cost"] is None else run["cost"] for run in runs]
     times = [run["seconds_to_best"] for run in runs if run["seconds_to_best"] is not None]
@@ -55,6 +67,7 @@ def _standing(runs: list[dict[str, Any]]) -> dict[str, Any]:
         "method": runs[0]["method"],
         "runs": len(runs),
         "plans": sum(map(math.isfinite, costs)),
+        "proofs": sum(run["status"] == "optimal" for run in runs),
         **{name: cost if cost < math.inf else None for name, cost in spread.items()},
         "lower_bound": median(run["lower_bound"] for run in runs),
         "seconds_to_best": round(median(times), 2) if times else None,

@@ -1,75 +1,47 @@
 """The page that compares methods."""
 
 import math
-from statistics import median
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tepdist.views.comparison import Rows, grouped, standings
 from tepdist.views.report.curves import COLOURS, DASHES, Trace, cost_figure, step_line
 from tepdist.views.report.page import render
 
 if TYPE_CHECKING:
     import pyarrow
 
-Rows = list[dict[str, Any]]
-
 
 def comparison_page(runs: "pyarrow.Table", curves: "pyarrow.Table") -> str:
     """`runs` has a row for each case, method and seed; `curves` has one for each improvement of such a run."""
-    steps = _grouped(curves.sort_by("seconds").to_pylist(), "case", "method", "seed")
+    steps = grouped(curves.sort_by("seconds").to_pylist(), "case", "method", "seed")
     styles = {
         method: {"color": COLOURS[index % len(COLOURS)], "dash": DASHES[index // len(COLOURS) % len(DASHES)]}
         for index, method in enumerate(dict.fromkeys(runs["method"].to_pylist()))
     }
     cases = []
-    for (case,), rows in _grouped(runs.to_pylist(), "case").items():
+    for (case,), rows in grouped(runs.to_pylist(), "case").items():
         end = max(row["seconds"] or 0 for row in rows)
-        methods = _grouped(rows, "method")
-        standings = sorted(
-            (_standing(seeds) for seeds in methods.values()), key=lambda row: (row["median"], row["time"])
-        )
+        methods = grouped(rows, "method")
+        ranked = standings(rows)
         traces = [
             trace
-            for method in (standing["method"] for standing in standings)
+            for method in (standing["method"] for standing in ranked)
             for trace in _lines(
                 method, {row["seed"]: steps.get((case, method, row["seed"]), []) for row in methods[method,]}, end
             )
         ]
         for trace in traces:
             trace["line"] |= styles[trace["legendgroup"]]
-        best = min(standing["best"] for standing in standings)
-        cases.append({"name": case, "best": best, "methods": standings, "figure": cost_figure(traces)})
+        best = min(map(_cost, rows))
+        cases.append({"name": case, "best": best, "methods": ranked, "figure": cost_figure(traces)})
     return render("comparison.html", cases=cases)
-
-
-def _grouped(rows: Rows, *columns: str) -> dict[tuple[Any, ...], Rows]:
-    groups: dict[tuple[Any, ...], Rows] = {}
-    for row in rows:
-        groups.setdefault(tuple(row[column] for column in columns), []).append(row)
-    return groups
 
 
 def _cost(row: dict[str, Any]) -> float:
     """A run with no plan ranks below every run with one."""
     return math.inf if row["cost"] is None or math.isnan(row["cost"]) else row["cost"]
-
-
-def _standing(seeds: Rows) -> dict[str, Any]:
-    costs = [_cost(row) for row in seeds]
-    times = [row["seconds_to_best"] for row in seeds if _cost(row) < math.inf and row["seconds_to_best"] is not None]
-    return {
-        "method": seeds[0]["method"],
-        "best": min(costs),
-        "median": median(costs),
-        "worst": max(costs),
-        "bound": max(row["lower_bound"] or 0 for row in seeds) or None,
-        "time": median(times) if times else math.inf,
-        "lps": round(median(row["lps"] or 0 for row in seeds)),
-        "runs": len(seeds),
-        "planned": sum(cost < math.inf for cost in costs),
-        "proved": sum(row["status"] == "optimal" for row in seeds),
-    }
 
 
 def _lines(method: str, seeds: dict[int, Rows], end: float) -> list[Trace]:
