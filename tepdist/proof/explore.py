@@ -21,7 +21,7 @@ from tepdist.proof.tree import Growth, Tree
 from tepdist.proof.voltage import mismatch_mw
 
 POOL_ROUNDS, CUTS_PER_ROUND = 1, 25
-SEPARATION_SHARE = 0.1  # of a task's time
+SEPARATION_SHARE = {True: 0.1, False: 0.25}  # of a task's time, by `Study.exact`: cut-sets ignore the voltage law
 NEW_CUTS = 50  # taken from one state at a time
 ROOT_ROUNDS, ROOT_PATIENCE, ROOT_GAIN = 60, 4, 1e-3  # the root is split once so many rounds gain under this share
 DIVING_SHARE = 0.05  # of the parts solved, once a plan is known
@@ -181,7 +181,7 @@ class _Exploration:
         """Seek cuts once, in one state, if that is within its share of the time."""
         self._raise(part, solution.bound)
         started = time.process_time()
-        if solution.x is not None and self.separating <= SEPARATION_SHARE * (started - self.began):
+        if solution.x is not None and self.separating <= SEPARATION_SHARE[self.study.exact] * (started - self.began):
             found = self.program.separate(solution.x, self.rng, 1, NEW_CUTS)
             self.separating += time.process_time() - started
             if found:
@@ -193,7 +193,7 @@ class _Exploration:
         program, path = self.program, self.paths[part]
         counts = np.clip(x[self.relaxation.new_circuits], *box)
         box, nearest = box.narrowed(counts, program.reduced_costs(), self.cutoff - bound), np.rint(counts)
-        solved = SolvedPart(program.warm_start(), box, bound, None)
+        solved = SolvedPart(program.warm_start(), box, bound)
         self.memory.remember(path, solved)
         if not path and self.study.outages and program.highs.getNumRow() < ROWS_FOR_EARLY_OUTAGES:
             self.outages = starved_outages(self.study, self._plan(np.ceil(counts - WHOLE)), self.task.outages)

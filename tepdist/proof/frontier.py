@@ -17,6 +17,7 @@ from tepdist.proof.pool import ANY_WIDTH, Cuts
 from tepdist.proof.tree import Tree
 
 SHORTEST_SECONDS, LONGEST_SECONDS = 0.5, 6.0
+FIRST_SECONDS_PER_CORRIDOR = 0.002  # about what the first linear program of a large network takes
 SECONDS_PER_WORKER = 0.1  # with many workers, tasks are longer, so that the driver sees 10 to 20 a second
 SHARE_OF_PAST = 0.15  # a task's length, as a share of each worker's time so far
 MOST_PARTS = 2000  # in one task
@@ -37,7 +38,8 @@ class Frontier(Planner):
         self.incumbent = math.inf  # the least cost under which any part was closed
         self.abandoned = math.inf
         self.running: dict[int, float] = {}  # what each task has proved of its parts
-        self.tasks, self.solved, self.spent, self.least_seconds = 0, 0, 0.0, SHORTEST_SECONDS
+        self.tasks, self.solved, self.spent = 0, 0, 0.0
+        self.least_seconds = max(SHORTEST_SECONDS, self.study.shape[1] * FIRST_SECONDS_PER_CORRIDOR)
         self._waiting = 0.0  # the least bound of the parts that no task has
 
     def next_task(self, standing: Standing) -> Task | None:

@@ -50,7 +50,7 @@ class WarmStart(NamedTuple):
 
 class PartProgram:
     def __init__(self, study: Study, outages: Sequence[tuple[int, Outage]]) -> None:
-        self.relaxation = relaxation = Relaxation(study, outages, presolve="off", **SHORT_SOLVE)
+        self.relaxation = relaxation = Relaxation(study, outages, presolve="off", **LONG_SOLVE)
         self.highs = relaxation.program.highs
         self.seconds_left: Callable[[], float] = lambda: math.inf
         self.lps = 0
@@ -78,7 +78,7 @@ class PartProgram:
         self._bounded = np.concatenate(bounded).astype(np.int32)
         self._bounds = bounds[:, self._bounded]
         self._states: list[StateInPart] = []
-        self._cutoff, self._long = math.inf, False
+        self._cutoff, self._long, self._settled = math.inf, True, False
 
     def start_from(self, start: WarmStart | None) -> None:
         """Go back to a part that contains the next one to solve, or to the bare relaxation."""
@@ -151,8 +151,9 @@ class PartProgram:
         if (self._bounds[0] > self._bounds[1]).any():
             return Solution(math.inf)
         self.lps += 1
-        if self._long:
+        if self._long and self._settled:  # a solve that a task's end cut short goes on as it was
             self._switch_solves(long=False, basis=self.highs.getBasis())
+        self._settled = False
         status = self._simplex()
         if status == Status.kIterationLimit:
             self._switch_solves(long=True, basis=self.highs.getBasis())
@@ -160,6 +161,7 @@ class PartProgram:
         if status not in SETTLED:
             self._switch_solves(long=True)
             status = self._simplex()
+        self._settled = True
         if status == Status.kInfeasible:
             return Solution(math.inf)
         if status not in SETTLED:
