@@ -33,6 +33,7 @@ export RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=
 export PYTHONUSERBASE=${PYTHONUSERBASE:-$HOME/.local}
 scratch=$(mktemp -d /tmp/tepXXXXXX)
 echo '{}' >"$scratch/ray_bootstrap_config.yaml"
+: >"$scratch/ray.log"
 
 ray_pid=
 # shellcheck disable=SC2317,SC2329  # the trap calls it

@@ -70,9 +70,9 @@ class Crew:
 
     def start(self, order: say.Order, task: Task) -> None:
         if self._idle:
-            pickled = cloudpickle.dumps(task)
+            parcel = cloudpickle.dumps((order, task))
             worker = self._idle.pop()  # the one that worked last has the warmest models
-            self._send(say.Start(worker, order, pickled))
+            self._send(say.Start(worker, parcel))
         else:
             worker = OWN_THREAD
             self._thread = self._thread or OwnThread(self._study, self._pool_size, self._events.put)

@@ -48,8 +48,7 @@ class Begin(NamedTuple):
 
 class Start(NamedTuple):
     worker: int
-    order: Order
-    task: bytes
+    parcel: bytes  # a pickled `Order` and task: Ray passes plain bytes fastest
 
 
 class Share(NamedTuple):

@@ -42,8 +42,8 @@ def worker_class() -> type:
         def begin(self, begin: Any) -> None:
             self.desk.begin(begin)
 
-        def run(self, order: Any, task: bytes) -> bytes:
-            return self.desk.run(order, task)
+        def run(self, parcel: bytes) -> bytes:
+            return self.desk.run(parcel)
 
     return Worker
 
@@ -98,9 +98,9 @@ class Relay:
                 self._spawn(self._collect(command))
                 for worker in self.ready:
                     self._spawn(self._brief(worker, command))
-            case say.Start(worker, order, task) if worker in self.actors:
+            case say.Start(worker, parcel) if worker in self.actors:
                 self.busy.add(worker)
-                self._spawn(self._await_task(worker, self.actors[worker].run.remote(order, task), run))
+                self._spawn(self._await_task(worker, self.actors[worker].run.remote(parcel), run))
             case say.Share(plans):
                 self._spawn(self._tell_board(self.board.share.remote(run, plans)))
             case say.Halt():

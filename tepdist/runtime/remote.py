@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 import tepdist.methods  # noqa: F401  loaded before the worker is ready, so that no task pays for it
 from tepdist.runtime.board import Mark
-from tepdist.runtime.messages import Begin, Order
+from tepdist.runtime.messages import Begin
 from tepdist.runtime.worker import Desk
 
 NEWS_SECONDS = 0.2  # the least time between a worker's calls to the board
@@ -33,9 +33,9 @@ class RemoteDesk:
         self._current = run, desk
         self._pass_on()
 
-    def run(self, order: Order, task: bytes) -> bytes:
+    def run(self, parcel: bytes) -> bytes:
         assert self._current is not None
-        return cloudpickle.dumps(self._current[1].run(order, pickle.loads(task)))
+        return cloudpickle.dumps(self._current[1].run(*pickle.loads(parcel)))
 
     def _listen(self) -> None:
         while True:

@@ -69,7 +69,11 @@ class Sitting:
                 planner = self.make_planner(study, replace(settings, seed=seed))
                 damage = list(saved.damage)
                 plans, tables = read_checkpoint(folder, study, damage)
-                planner.load(tables)
+                try:
+                    planner.load(tables)
+                except (LookupError, TypeError, ValueError) as error:
+                    damage.append(f"the checkpoint in {folder} does not fit this version of the method ({error!r})")
+                    planner = self.make_planner(study, replace(settings, seed=seed))  # the first may be half loaded
                 crew.wait_for_cluster(signalled.is_set)
                 ledger = self._ledger(writer, replace(saved, plans=saved.plans + plans))
                 for fault in dict.fromkeys(damage):

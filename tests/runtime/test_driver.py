@@ -207,6 +207,16 @@ def test_a_lost_plan_file_cannot_turn_a_pruned_frontier_into_a_false_proof():
     assert "plans.arrow is missing" in resumed.events[0].message
 
 
+def test_a_checkpoint_that_the_planner_cannot_load_costs_only_the_frontier():
+    class Changed(Sieve):
+        def load(self, tables):
+            self.open = tables["renamed"]
+
+    resumed = resume(solve(Sieve(GARVER), target=260), Changed(GARVER))
+    assert outcome(resumed) == ("optimal", 200, 200)
+    assert "does not fit this version" in resumed.events[0].message
+
+
 def test_a_disk_that_fills_ends_the_run_with_an_error_and_it_resumes(monkeypatch):
     def full(descriptor):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))

@@ -166,3 +166,4 @@ def test_a_stored_run_of_format_1_opens_and_resumes_to_its_proof(tmp_path, no_ra
     assert tepdist.check(run.study.case, folder, redispatch=True, security="n-1").holds
     result = tepdist.resume(folder)
     assert (result.status, result.cost) == ("optimal", 180)
+    assert read_run(folder).events == []  # the checkpoint was used, not passed over
