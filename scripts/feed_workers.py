@@ -1,0 +1,167 @@
+"""How many workers can one driver and one actor feed? A simulation.
+
+    .venv/bin/python scripts/feed_workers.py RUN [--workers 500 1000] [--seconds 20]
+
+The driver, its run folder, the relay and the actor are the real ones, on a real Ray. The workers are stand-ins that
+share two processes, and make the calls that real ones do, but sleep where those would compute. Their tasks have the mix
+and the mean lengths of the strategies in RUN, and offer its plans. The planner is a stand-in too, which costs nothing.
+"""
+
+import argparse
+import asyncio
+import os
+import pickle
+import random
+import tempfile
+import time
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+from unittest import mock
+
+import psutil
+
+from tepdist.problem.work import Findings, Planner, Standing
+from tepdist.runtime.board import Mark
+from tepdist.runtime.link import private_environment, shared_ray
+from tepdist.runtime.messages import Begin, Ended, Posted
+from tepdist.runtime.sitting import Sitting
+from tepdist.store.reader import SavedRun, read_run
+from tepdist.store.records import Progress, Settings
+
+WARM_UP_SECONDS = 8.0
+IMPROVEMENT_SECONDS = 5.0  # between better plans, each of which the actor tells to every worker
+NEWS_SECONDS = 0.2
+
+
+@dataclass
+class Replay(Planner):
+    run: Any = None
+    rng: random.Random = field(default_factory=lambda: random.Random(0))
+    next_improvement: float = 0.0
+
+    def next_task(self, standing: Standing) -> Any:
+        tallies = [tally for tally in self.run.strategies if tally.tasks]
+        (tally,) = self.rng.choices(tallies, [tally.tasks for tally in tallies])
+        better = time.monotonic() >= self.next_improvement
+        self.next_improvement = time.monotonic() + IMPROVEMENT_SECONDS if better else self.next_improvement
+        start = self.run.plans[0] if better else self.rng.choice(self.run.plans)
+        if better:
+            start = start._replace(cost=min(standing.incumbent, start.cost) - 1)
+        seconds = tally.seconds / tally.tasks * self.rng.uniform(0.5, 1.5)
+        # Not a class of this script's, whose code would be sent with every task as a real task's is not.
+        return SimpleNamespace(strategy=tally.strategy, seconds=seconds, start=start, better=better)
+
+
+class Listeners:
+    """The workers' threads that listen to the actor; apart from their tasks, which real ones do not hold up."""
+
+    async def listen(self, board: Any, workers: int) -> None:
+        await asyncio.gather(*(self._listen(board) for _ in range(workers)))
+
+    async def _listen(self, board: Any) -> None:
+        mark = Mark()
+        while True:
+            mark, _ = await board.news.remote(mark)
+            await asyncio.sleep(NEWS_SECONDS)
+
+
+class StandIns:
+    def __init__(self) -> None:
+        self.spans: list[tuple[float, float]] = []
+
+    async def identify(self) -> tuple[str, str, str]:
+        return "stand-in", "127.0.0.1", version("tepdist")
+
+    async def prepare(self, board: Any) -> None:
+        self.board = board
+
+    async def begin(self, begin: Begin) -> None:
+        self.number = begin.run
+
+    async def run(self, parcel: bytes) -> bytes:
+        (order, task), began = pickle.loads(parcel), time.time()
+        self.spans.append((began, began + order.seconds))
+        if task.better:
+            self.board.post.remote(self.number, Posted([task.start], {}))
+        await asyncio.sleep(order.seconds)
+        return pickle.dumps(Ended(order.ticket, [task.start, order.best or task.start], Findings(), order.seconds))
+
+    async def work_between(self, start: float, end: float) -> tuple[float, int]:
+        """Seconds spent in tasks, and the number of tasks that ended."""
+        busy = sum(max(0.0, min(last, end) - max(first, start)) for first, last in self.spans)
+        return busy, sum(start < last <= end for _, last in self.spans)
+
+
+def measure(run: SavedRun, workers: int, seconds: float, out: Path) -> str:
+    import ray
+
+    from tepdist.runtime import relay
+
+    stand_ins, listeners = (
+        ray.remote(kind).options(num_cpus=0, max_concurrency=relay.WAITING_CALLS).remote()
+        for kind in (StandIns, Listeners)
+    )
+
+    class Simulated(relay.Relay):
+        def __init__(self, *arguments: Any) -> None:
+            super().__init__(*arguments)
+            self.worker_class = SimpleNamespace(options=lambda **_: SimpleNamespace(remote=lambda: stand_ins))
+
+        async def _survey(self) -> None:
+            listeners.listen.remote(self.board, workers)
+            await super()._survey()
+
+        def _drop(self, worker: int) -> None:
+            """One stand-in cannot be killed without the others."""
+
+    samples: list[tuple[float, float, float]] = []
+
+    def sample(progress: Progress) -> None:
+        if WARM_UP_SECONDS <= progress.seconds <= WARM_UP_SECONDS + seconds:
+            if not samples:
+                family = psutil.Process().children(recursive=True)
+                actor.extend(process for process in family if process.cmdline()[:1] and "Board" in process.cmdline()[0])
+            samples.append((time.time(), time.process_time(), sum(sum(one.cpu_times()[:2]) for one in actor)))
+        elif samples and not work:
+            work.extend(ray.get(stand_ins.work_between.remote(samples[0][0], samples[-1][0])))
+
+    actor: list[psutil.Process] = []
+    work: list[float] = []
+    with mock.patch.object(relay, "Relay", Simulated), shared_ray(workers):
+        sitting = Sitting(time.monotonic(), lambda study, _: Replay(study, run=run), workers, progress=sample)
+        sitting.solve(run.study, Settings(time_limit=WARM_UP_SECONDS + seconds + 1), out)
+    ray.kill(listeners)
+    wall, driver, board = (last - first for first, last in zip(samples[0], samples[-1], strict=True))
+    shares = work[0] / workers / wall, driver / wall, board / wall
+    return f"| {workers} | {work[1] / wall:.0f} | " + " | ".join(f"{100 * share:.1f} %" for share in shares) + " |"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("run", type=Path)
+    parser.add_argument("--workers", type=int, nargs="+", default=[500])
+    parser.add_argument("--seconds", type=float, default=20.0)
+    arguments = parser.parse_args()
+    run = read_run(arguments.run)
+    tasks, seconds = (sum(getattr(tally, name) for tally in run.strategies) for name in ("tasks", "seconds"))
+    print(f"{run.study.case.name}: {tasks} tasks, of {seconds / tasks:.2f} s on average\n")
+    print("| Workers | Tasks a second | Workers busy | Driver and relay, of a core | Actor, of a core |")
+    print("|---|---|---|---|---|")
+    with tempfile.TemporaryDirectory(dir="/tmp") as scratch:
+        environment = private_environment(Path(scratch))
+        os.environ.clear()
+        os.environ.update(environment)
+        import ray
+
+        small = {"num_cpus": 1, "object_store_memory": 200 * 2**20}
+        ray.init(address="local", include_dashboard=False, log_to_driver=False, _temp_dir=scratch, **small)
+        for number, workers in enumerate(arguments.workers):
+            print(measure(run, workers, arguments.seconds, Path(scratch, f"run{number}")), flush=True)
+        ray.shutdown()
+
+
+if __name__ == "__main__":
+    main()
