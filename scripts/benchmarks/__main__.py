@@ -1,6 +1,7 @@
 """Measures tepdist beside HiGHS and SCIP, one run at a time, and writes the tables of docs/benchmarks.md.
 
-A run is made once and kept in the results folder; delete its file, or give a new folder, to make it again.
+A run is kept in the results folder, and made again only if more time is asked for. To measure a change, delete the
+files of tepdist's runs there, or give a new folder.
 """
 
 import argparse
@@ -16,7 +17,7 @@ from benchmarks.tables import Benchmark, Rows
 RESULTS = Path(__file__).with_name("results")
 PAGE = Path(__file__).parents[2] / "docs" / "benchmarks.md"
 PARTS = [name for name, part in vars(Benchmark).items() if getattr(part, "__annotations__", {}).get("return") == Rows]
-FULL_SECONDS, QUICK_SECONDS = 300.0, 50.0
+FULL_SECONDS, QUICK_SECONDS = 300.0, 20.0
 
 
 def markdown(rows: Rows) -> str:
@@ -34,6 +35,7 @@ def main() -> None:
     parser.add_argument("--study", action="append", help="run only this, such as northeast87-p1 or northeast87-p1:WR")
     parser.add_argument("--solver", action="append", choices=["tepdist", *PEERS], help="run only this")
     parser.add_argument("--quick", action="store_true", help="for tuning: tepdist alone, 20 s a study, nothing kept")
+    parser.add_argument("--seconds", type=float, help="of a full run, to which most others are scaled; default: 300")
     parser.add_argument("--results", type=Path, default=RESULTS, help="another folder, which leaves the docs alone")
     parser.add_argument("--no-runs", action="store_true", help="only write the tables of what has been run")
     asked = parser.parse_args()
@@ -50,7 +52,7 @@ def main() -> None:
 
     with tempfile.TemporaryDirectory() as scratch:
         folder, seconds = (Path(scratch), QUICK_SECONDS) if asked.quick else (asked.results, FULL_SECONDS)
-        benchmark = Benchmark(Runs(folder, wanted), south46, others, seconds)
+        benchmark = Benchmark(Runs(folder, wanted), south46, others, asked.seconds or seconds)
         for part in asked.part or (["plans", "bounds", "moves"] if asked.quick else PARTS):
             table = markdown(getattr(benchmark, part)())
             print(f"\n## {part}\n\n{table}", end="", flush=True)

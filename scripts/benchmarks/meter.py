@@ -3,18 +3,20 @@
 import subprocess
 import tempfile
 import time
-from collections import Counter
+from collections import defaultdict
 from contextlib import suppress
 from typing import Any
 
 import psutil
 
 POLL_SECONDS = 1.0
+START_UP_SECONDS = 15.0
 
 
 def measured(command: list[str]) -> tuple[str, dict[str, Any]]:
     """Its standard output, and its use of the machine: in all, and for each kind of process."""
     began, seen, peak_mb = time.monotonic(), dict[int, tuple[str, float, float]](), 0.0
+    early: dict[int, float] = {}
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         process = psutil.Popen(command, stdout=output, stderr=errors)
         while process.poll() is None:
@@ -27,6 +29,8 @@ def measured(command: list[str]) -> tuple[str, dict[str, Any]]:
                         most_mb = max(mb, seen.get(member.pid, ("", 0.0, 0.0))[2])
                         seen[member.pid] = kind, sum(member.cpu_times()[:2]), most_mb
                         resident_mb += mb
+            if time.monotonic() - began < START_UP_SECONDS:
+                early = {pid: seconds for pid, (_, seconds, _) in seen.items()}
             peak_mb = max(peak_mb, resident_mb)
             with suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
                 process.wait(POLL_SECONDS)
@@ -35,15 +39,22 @@ def measured(command: list[str]) -> tuple[str, dict[str, Any]]:
         printed = output.read()
         if not printed:
             raise SystemExit(f"{' '.join(command)} failed:\n{errors.read()}")
-    cpu, memory = Counter[str](), Counter[str]()
-    for kind, seconds, mb in seen.values():
-        cpu[kind] += round(seconds)
+    cpu, later, memory = (defaultdict[str, float](float) for _ in range(3))
+    for pid, (kind, seconds, mb) in seen.items():
+        cpu[kind] = round(cpu[kind] + seconds, 1)
+        later[kind] = round(later[kind] + seconds - early.get(pid, 0.0), 1)
         memory[kind] = max(memory[kind], round(mb))
     usage = {"wall_seconds": round(time.monotonic() - began, 1), "peak_mb": round(peak_mb)}
-    return printed, usage | {"cpu_seconds": dict(cpu), "process_mb": dict(memory)}
+    return printed, usage | {
+        "cpu_seconds": dict(cpu),
+        "cpu_seconds_after_start": dict(later),
+        "process_mb": dict(memory),
+    }
 
 
 def _kind(process: psutil.Process) -> str:
     """Ray names a worker's process after the class of its actor."""
-    title = process.cmdline()[0]
+    title, *arguments = process.cmdline()
+    if any("tepdist.runtime.launch" in argument for argument in arguments[:2]):
+        return "main"  # the driver's side of Ray
     return title.partition(".")[0].strip() if title.startswith("ray::") else "other"

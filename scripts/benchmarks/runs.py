@@ -4,6 +4,7 @@ import json
 import math
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -39,7 +40,7 @@ def at(run: Run, seconds: float = math.inf) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class Runs:
-    """A folder of results. A run that it lacks is made if `wanted` says so, given the solver and the subject."""
+    """A folder of results. A run that it lacks, or has only a shorter form of, is made if `wanted` says so."""
 
     folder: Path
     wanted: Callable[[str, Subject], bool]
@@ -62,9 +63,9 @@ class Runs:
                 },
             }
 
-        return self._kept("tepdist", subject, f"{seconds:g}s_seed{seed}{tag}", make)
+        return self._kept("tepdist", subject, seconds, f"seed{seed}{tag}", make)
 
-    def peer(self, peer: str, subject: Subject, seconds: float, form: str) -> Run | None:
+    def peer(self, peer: str, subject: Subject, seconds: float, form: str, tag: str = "") -> Run | None:
         def make(scratch: Path) -> Run:
             study = study_of(subject.source, max_new=subject.cap, **subject.keywords)
             export(study, scratch / "model.mps", form)  # type: ignore[arg-type]
@@ -79,11 +80,9 @@ class Runs:
             holds = tepdist.check(subject.source, rows, **subject.keywords).holds
             return usage | run | {"form": form, "holds": holds}
 
-        return self._kept(peer, subject, f"{seconds:g}s_{form}", make)
+        return self._kept(peer, subject, seconds, form + tag, make)
 
-    def compare(
-        self, subject: Subject, tag: str, methods: list[str] | None, seeds: int, seconds: float
-    ) -> list[dict[str, Any]] | None:
+    def compare(self, subject: Subject, tag: str, methods: list[str] | None, seeds: int, seconds: float) -> Run | None:
         """The summary that `tepdist compare` makes of some methods, or of all."""
 
         def make(scratch: Path) -> Run:
@@ -98,25 +97,30 @@ class Runs:
             command += [f"--methods={','.join(methods)}"] if methods else []
             return {"summary": json.loads(measured([*command, "--json", f"--out={scratch}"])[0])["summary"]}
 
-        run = self._kept("tepdist", subject, f"{seconds:g}s_{tag}", make)
-        return None if run is None else run["summary"]
+        return self._kept("tepdist", subject, seconds, tag, make)
 
     def best_form(self, peer: str, pilot: Subject) -> str:
         """The exact form with which a peer has the cheaper plan, or else the higher bound, in a short trial."""
-        trials = {form: run for form in FORMS if (run := self.peer(peer, pilot, PILOT_SECONDS, form))}
+        trials = {form: run for form in FORMS if (run := self.peer(peer, pilot, PILOT_SECONDS, form, "_pilot"))}
         return min(
             trials, key=lambda form: (round(min(at(trials[form])[0], 1e99)), -at(trials[form])[1]), default=FORMS[0]
         )
 
-    def _kept(self, solver: str, subject: Subject, detail: str, make: Callable[[Path], Run]) -> Run | None:
-        path = self.folder / f"{subject.name}_{solver}_{detail}.json"
-        if not path.exists() and self.wanted(solver, subject):
-            print(f"running {path.stem}", file=sys.stderr, flush=True)
-            with tempfile.TemporaryDirectory() as scratch:
-                run = make(Path(scratch))
-            self.folder.mkdir(parents=True, exist_ok=True)
-            path.write_text(json.dumps(run, separators=(",", ":")) + "\n")
-        return json.loads(path.read_text()) if path.exists() else None
+    def _kept(self, solver: str, subject: Subject, seconds: float, tag: str, make: Callable[[Path], Run]) -> Run | None:
+        prefix, suffix = f"{subject.name}_{solver}_", f"s_{tag}.json"
+        kept = None
+        for path in self.folder.glob(f"{prefix}*{suffix}"):
+            kept = json.loads(path.read_text()) | {"limit": float(path.name.removeprefix(prefix).removesuffix(suffix))}
+        if (kept and (kept["limit"] >= seconds or kept.get("proved"))) or not self.wanted(solver, subject):
+            return kept
+        print(f"{time.strftime('%H:%M:%S')} {solver} on {subject.name} for {seconds:g} s ({tag})", file=sys.stderr)
+        with tempfile.TemporaryDirectory() as scratch:
+            text = json.dumps(make(Path(scratch)), separators=(",", ":")) + "\n"
+        self.folder.mkdir(parents=True, exist_ok=True)
+        (self.folder / f"{prefix}{seconds:g}{suffix}").write_text(text)
+        if kept:
+            path.unlink()
+        return json.loads(text) | {"limit": seconds}
 
 
 def _rows(path: Path) -> list[dict[str, Any]]:

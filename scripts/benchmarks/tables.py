@@ -17,8 +17,7 @@ Rows = Iterator[dict[str, str]]
 NAMES = {"tepdist": "tepdist", "highs": "HiGHS", "scip": "SCIP"}
 P1, P2 = "northeast87-p1", "northeast87-p2"
 SEEDS = 3
-OUR_SHARE = 0.4
-"""Of the peers' time, what tepdist gets on the large studies: 2 minutes to their 5."""
+GAP_SECONDS = (15, 30, 60, 120, 300, 900, 1800)
 RATE, YEARS_APART = 0.1, 6
 WORKER, ACTOR = "ray::Worker", "ray::Board"
 
@@ -31,6 +30,17 @@ def took(seconds: float) -> str:
     return "never" if math.isinf(seconds) else f"{seconds:.1f} s" if seconds < 100 else f"{seconds:.0f} s"
 
 
+def limit(run: Run) -> str:
+    return f"{run['limit'] / 60:g} min" if run["limit"] % 60 == 0 else f"{run['limit']:g} s"
+
+
+def final_cost(run: Run | None) -> str:
+    if run is None:
+        return "not run"
+    fails = at(run)[0] < math.inf and not run.get("holds", True)
+    return f"{cost(at(run)[0])} ({limit(run)}{'; fails the check' * fails})"
+
+
 def gap(run: Run, seconds: float = math.inf) -> str:
     best, bound = at(run, seconds)
     return "none" if math.isinf(best) else f"{100 * (1 - bound / best):.1f} %"
@@ -39,7 +49,7 @@ def gap(run: Run, seconds: float = math.inf) -> str:
 def proof(run: Run | None) -> str:
     if run is None:
         return "not run"
-    return took(run["curve"][-1][0]) if run["proved"] else f"gap {gap(run)} at {took(run['curve'][-1][0])}"
+    return took(run["curve"][-1][0]) if run["proved"] else f"gap {gap(run)} at {limit(run)}"
 
 
 def moves_a_second(run: Run) -> float:
@@ -61,12 +71,11 @@ class Benchmark:
     def source(self, case: str) -> str:
         return self.south46 if case == "south46" else case
 
-    def side_by_side(self, subject: Subject, our_share: float = OUR_SHARE) -> dict[str, Run]:
-        seconds = self.seconds
-        runs = {"tepdist": self.runs.tepdist(subject, our_share * seconds)}
+    def side_by_side(self, subject: Subject) -> dict[str, Run]:
+        runs = {"tepdist": self.runs.tepdist(subject, self.seconds)}
         for peer in PEERS:
             form = self.runs.best_form(peer, Subject(P1, "WR", "dc" if subject.model == "dc" else "transport"))
-            runs[peer] = self.runs.peer(peer, subject, seconds, form)
+            runs[peer] = self.runs.peer(peer, subject, self.seconds, form)
         return {name: run for name, run in runs.items() if run}
 
     def plans(self) -> Rows:
@@ -74,14 +83,15 @@ class Benchmark:
             if "tepdist" in (runs := self.side_by_side(subject)):
                 ours, peers = runs["tepdist"], [run for name, run in runs.items() if name != "tepdist" and run["holds"]]
                 row = {"Study": subject.title, "Paper": _published(subject), "tepdist at 15 s": cost(at(ours, 15)[0])}
-                row |= {NAMES[name]: _peer_cost(runs[name]) if name in runs else "not run" for name in NAMES}
+                row |= {NAMES[name]: final_cost(runs.get(name)) for name in NAMES}
                 better = min((at(run)[0] for run in peers), default=math.inf)
                 yield row | {"tepdist passes both at": took(seconds_to(ours, better)) if len(runs) > 1 else "not run"}
 
     def bounds(self) -> Rows:
         for subject in self.large_studies():
             if "tepdist" in (runs := self.side_by_side(subject)):
-                row = {NAMES[name]: cost(at(runs[name])[1]) if name in runs else "not run" for name in NAMES}
+                row = {NAMES[name]: "not run" for name in NAMES}
+                row |= {NAMES[name]: f"{cost(at(run)[1])} ({limit(run)})" for name, run in runs.items()}
                 yield {"Study": subject.title, **row, "tepdist's gap": gap(runs["tepdist"])}
 
     def usage(self) -> Rows:
@@ -92,7 +102,7 @@ class Benchmark:
                 row = {"Solver": title, "Cores busy": f"{min(cores):.2f} to {max(cores):.2f}"}
                 row["Peak memory, all processes"] = f"{max(run['peak_mb'] for run in runs):,} MB"
                 ours = name == "tepdist"
-                row["Largest worker"] = f"{max(run['process_mb'][WORKER] for run in runs)} MB" if ours else ""
+                row["Largest worker"] = f"{max(run['process_mb'].get(WORKER, 0) for run in runs)} MB" if ours else ""
                 yield row | {"Driver and actor": f"{100 * max(map(_overhead, runs)):.1f} % of the CPU" if ours else ""}
 
     def goals(self) -> Rows:
@@ -111,7 +121,7 @@ class Benchmark:
 
     def moves(self) -> Rows:
         for subject in (Subject(P1, "NOR"), Subject(P1, "WR")):
-            if run := self.runs.tepdist(subject, OUR_SHARE * self.seconds):
+            if run := self.runs.tepdist(subject, self.seconds):
                 yield {"Study": subject.title, "Moves a second on one core": f"{moves_a_second(run):.0f}"}
 
     def workers(self) -> Rows:
@@ -125,7 +135,7 @@ class Benchmark:
                 first = first or moves
                 yield {
                     "Workers": str(count),
-                    f"Moves in {self.seconds / 5:g} s": f"{moves:,}",
+                    f"Moves in {limit(run)}": f"{moves:,}",
                     "Ratio": f"{moves / first:.2f}",
                 }
 
@@ -142,25 +152,27 @@ class Benchmark:
                         "First plan": f"{cost(plans[0][1])} at {took(plans[0][0])}",
                         "Better plans": str(len({point[1] for point in plans}) - 1),
                         "Best plan": f"{cost(at(run)[0])} at {took(seconds_to(run, at(run)[0]))}",
-                        "Gap": f"{gap(run)} at {share * self.seconds:g} s",
+                        "Gap": f"{gap(run)} at {limit(run)}",
                         "Largest worker": f"{run['process_mb'].get(WORKER, 0)} MB",
                     }
 
     def ablation(self) -> Rows:
         methods = {f"benchmarks.ablation:without_{part.replace('-', '_')}": words for part, words in PARTS.items()}
         tables = {
-            subject.title: {row["method"]: row for row in summary}
+            f"{subject.title}, {limit(run)}": {row["method"]: row for row in run["summary"]}
             for subject in (Subject(P1, "NOR"), Subject(P2, "WR"))
-            if (summary := self.runs.compare(subject, "ablation", list(methods), SEEDS, self.seconds / 30))
+            if (run := self.runs.compare(subject, "ablation", list(methods), SEEDS, self.seconds / 10))
         }
         for method, words in methods.items() if tables else ():
             yield {"Left out": words} | {title: _spread(table[method]) for title, table in tables.items()}
 
     def methods(self) -> Rows:
         for subject in (Subject(self.south46, "NOR"), Subject(P1, "WR")):
-            for row in self.runs.compare(subject, "methods", None, 1, self.seconds / 15) or ():
+            if not (run := self.runs.compare(subject, "methods", None, 1, self.seconds / 5)):
+                continue
+            for row in run["summary"]:
                 yield {
-                    "Study": subject.title,
+                    "Study": f"{subject.title}, {limit(run)}",
                     "Method": f"`{row['method']}`",
                     "Cost": cost(row["median"]),
                     "Found at": "" if row["seconds_to_best"] is None else took(row["seconds_to_best"]),
@@ -170,7 +182,7 @@ class Benchmark:
 
     def proofs(self) -> Rows:
         for subject in (Subject(self.south46, "NOR"), Subject(P1, "WR", "transport"), Subject(P1, "NOR", "transport")):
-            if "tepdist" in (runs := self.side_by_side(subject, our_share=1)):
+            if "tepdist" in (runs := self.side_by_side(subject)):
                 row = {"Study": f"{subject.title}, {subject.model}", "Cost": cost(at(runs["tepdist"])[0])}
                 yield row | {title: proof(runs.get(name)) for name, title in NAMES.items()}
 
@@ -186,8 +198,9 @@ class Benchmark:
     def gaps(self) -> Rows:
         for subject in (Subject(P1, "WR"), Subject(P1, "NOR")):
             if run := self.runs.tepdist(subject, 6 * self.seconds, 0, ["--focus=proof"], "_proof"):
-                moments = [self.seconds * share for share in (0.2, 1, 2, 4, 6)]
-                yield {"Study": subject.title} | {f"{s / 60:g} min": gap(run, s + 5) for s in moments}
+                row = {"Study": subject.title, "Cost": cost(at(run)[0])}
+                reached = {seconds: gap(run, seconds + 2) for seconds in GAP_SECONDS if seconds <= run["limit"]}
+                yield row | {f"{seconds} s": reached.get(seconds, "") for seconds in GAP_SECONDS}
 
     def security(self) -> Rows:
         for source in (self.south46, P1):
@@ -195,8 +208,8 @@ class Benchmark:
             if ours := self.runs.tepdist(subject, self.seconds):
                 peer = self.runs.peer("highs", subject, self.seconds, "tight")
                 row = {"Study": subject.title, "First plan": took(seconds_to(ours, math.inf))}
-                row |= {"tepdist": cost(at(ours)[0]), "Gap": gap(ours)}
-                yield row | {"HiGHS": _peer_cost(peer) if peer else "not run"}
+                row |= {"tepdist": final_cost(ours), "Gap": gap(ours)}
+                yield row | {"HiGHS": final_cost(peer)}
 
     def years(self) -> Rows:
         joint = self.runs.tepdist(Subject("northeast87", "WR", extra={"discount_rate": RATE}), 2 * self.seconds)
@@ -204,7 +217,11 @@ class Benchmark:
             kept = [f"--require={corridor}:{circuits}" for corridor, circuits, _ in first["plan"]]
             if second := self.runs.tepdist(Subject(P2, "WR"), self.seconds, 0, kept, "_on_p1"):
                 in_turn = at(first)[0] + (at(second)[0] - at(first)[0]) / (1 + RATE) ** YEARS_APART
-                yield {"Both years at once": cost(at(joint)[0]), "Gap": gap(joint), "P1, then P2": cost(in_turn)}
+                yield {
+                    "Both years at once": final_cost(joint),
+                    "Gap": gap(joint),
+                    "P1, then P2": f"{cost(in_turn)} ({limit(first)} and {limit(second)})",
+                }
 
 
 def _published(subject: Subject) -> str:
@@ -212,15 +229,10 @@ def _published(subject: Subject) -> str:
     return cost(published) if published else ""
 
 
-def _peer_cost(run: Run) -> str:
-    best = at(run)[0]
-    return cost(best) + " (fails the check)" * (best < math.inf and not run.get("holds", True))
-
-
 def _overhead(run: Run) -> float:
-    """The driver's figure includes the tasks that it runs itself while Ray starts."""
-    cpu = run["cpu_seconds"]
-    return (cpu["main"] + cpu[ACTOR]) / sum(cpu.values())
+    """After start-up, during which the driver runs tasks itself."""
+    cpu = run["cpu_seconds_after_start"]
+    return (cpu["main"] + cpu.get(ACTOR, 0)) / max(sum(cpu.values()), 1e-9)
 
 
 def _spread(row: dict[str, Any]) -> str:

@@ -20,6 +20,9 @@ SEARCH_SHARE: dict[Focus, tuple[float, float]] = {"plans": (0.75, 0.95), "balanc
 PROOF_PATIENCE_SECONDS = 120.0
 """The proof counts as stalled when the bound has not risen for this long, nor for as long as it had been rising."""
 
+DOUBLINGS_IN_SIGHT = 3
+"""The bound gains about as much each time that the proof's time doubles. So near its end, the proof comes first."""
+
 MOST_OWED_SECONDS = 20.0
 """For each worker. Older debts are forgotten, so that a change of shares soon takes effect."""
 
@@ -45,6 +48,7 @@ class Portfolio(Planner):
         self._focus, self._progress = focus, Progress()
         self._running: dict[int, tuple[Task, Planner]] = {}
         self._incumbent, self._workers = math.inf, 1
+        self._doubled_at, self._bound_then, self._last_rise = 0.0, 0.0, 0.0
         self._owed = 0.0  # seconds that the search is behind its share
 
     def next_task(self, standing: Standing) -> Task | None:
@@ -104,6 +108,9 @@ class Portfolio(Planner):
     def _take_stock(self) -> None:
         if self._proof.bound > self.bound:
             self.bound, self._progress.proof_at_gain = self._proof.bound, self._progress.proof
+        if self._progress.proof > 2 * self._doubled_at:
+            self._last_rise = self.bound - self._bound_then if self._bound_then else 0.0
+            self._doubled_at, self._bound_then = self._progress.proof, self.bound
         if self._lister is not None:
             self.listed_all = self._lister.listed_all
             self.listing = not self.listed_all and (self._incumbent < math.inf or self.bound < math.inf)
@@ -111,10 +118,12 @@ class Portfolio(Planner):
     def _search_share(self) -> float:
         """A side keeps its whole weight until it has gone without a gain for as long as its gains took."""
         progress = self._progress
-        search_patience = max(progress.search_at_gain, self.study.shape[1] ** 2 / 4, 1)
+        search_patience = max(progress.search_at_gain, self.study.shape[1] ** 2 / 2, 1)
         proof_patience = max(progress.proof_at_gain, PROOF_PATIENCE_SECONDS)
         search_stall = max((progress.search - progress.search_at_gain) / search_patience, 1)
         proof_stall = max((progress.proof - progress.proof_at_gain) / proof_patience, 1)
+        if self._incumbent - self.bound < DOUBLINGS_IN_SIGHT * self._last_rise:
+            search_stall *= 2
         least, most = SEARCH_SHARE[self._focus]
         return min(max(most * (proof_stall / search_stall) ** 2, least), most)
 

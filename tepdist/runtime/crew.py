@@ -48,7 +48,7 @@ class Crew:
         self._restarts = 0
         self._link: Link | None = None
         tiny = self._may_use_thread and len(study.case.corridors) * len(study.states) <= TINY_STUDY
-        self._link_due = time.monotonic() + TINY_SECONDS * tiny
+        self._link_due = time.monotonic() + (TINY_SECONDS if tiny else 0.0)
         self._open_link_if_due()
 
     def wait_for_cluster(self, cancelled: Callable[[], bool]) -> None:

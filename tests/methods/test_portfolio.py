@@ -32,7 +32,7 @@ class Proving(Planner):
         self.bound += self.rising
 
 
-def search_share(monkeypatch, focus, workers, *, improving, rising=True):
+def search_share(monkeypatch, focus, workers, *, improving, rising=True, cost=1e6):
     """In the second half of twenty simulated minutes."""
     monkeypatch.setattr(portfolio, "SearchPlanner", Searching)
     monkeypatch.setattr(portfolio, "Frontier", Proving)
@@ -41,7 +41,7 @@ def search_share(monkeypatch, focus, workers, *, improving, rising=True):
     now, spent = 0.0, {"search": 0.0, "proof": 0.0}
     while now < 1200:
         while len(running) < workers:
-            task = planner.next_task(Standing([Priced(1e6 - 100 * now * improving, STUDY.lower)], 0, workers))
+            task = planner.next_task(Standing([Priced(cost * (1 - 1e-4 * now * improving), STUDY.lower)], 0, workers))
             heapq.heappush(running, (now + task.seconds, next(tickets), task))
         now, _, task = heapq.heappop(running)
         planner.record(task, Findings(moves=500), task.seconds)
@@ -60,3 +60,7 @@ def test_workers_leave_a_search_that_has_stalled(monkeypatch, focus, workers):
 def test_workers_stay_with_the_search_when_the_proof_has_stalled_too(monkeypatch):
     stalled = search_share(monkeypatch, "balanced", 2, improving=False, rising=False)
     assert stalled > 2 * search_share(monkeypatch, "balanced", 2, improving=False)
+
+
+def test_workers_go_to_a_proof_whose_end_is_in_sight(monkeypatch):
+    assert search_share(monkeypatch, "balanced", 2, improving=True, cost=250) < 0.5
