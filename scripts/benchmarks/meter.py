@@ -23,7 +23,7 @@ def measured(command: list[str]) -> tuple[str, dict[str, Any]]:
             resident_mb = 0.0
             with suppress(psutil.Error):
                 for member in (process, *process.children(recursive=True)):
-                    with suppress(psutil.Error, IndexError), member.oneshot():
+                    with suppress(psutil.Error), member.oneshot():
                         kind = "main" if member is process else _kind(member)
                         mb = member.memory_info().rss / 2**20
                         most_mb = max(mb, seen.get(member.pid, ("", 0.0, 0.0))[2])
@@ -54,7 +54,7 @@ def measured(command: list[str]) -> tuple[str, dict[str, Any]]:
 
 def _kind(process: psutil.Process) -> str:
     """Ray names a worker's process after the class of its actor."""
-    title, *arguments = process.cmdline()
+    title, *arguments = process.cmdline() or [""]  # none, for a process that is just starting or ending
     if any("tepdist.runtime.launch" in argument for argument in arguments[:2]):
         return "main"  # the driver's side of Ray
     return title.partition(".")[0].strip() if title.startswith("ray::") else "other"

@@ -82,20 +82,14 @@ class Runs:
 
         return self._kept(peer, subject, seconds, form + tag, make)
 
-    def compare(self, subject: Subject, tag: str, methods: list[str] | None, seeds: int, seconds: float) -> Run | None:
-        """The summary that `tepdist compare` makes of some methods, or of all."""
+    def compare(self, subject: Subject, seconds: float, flags: Sequence[str], tag: str) -> Run | None:
+        """The summary that `tepdist compare` makes, and the moves of all its runs."""
 
         def make(scratch: Path) -> Run:
-            command = [
-                TEPDIST,
-                "compare",
-                subject.source,
-                *subject.flags,
-                f"--seeds={seeds}",
-                f"--time-limit={seconds}",
-            ]
-            command += [f"--methods={','.join(methods)}"] if methods else []
-            return {"summary": json.loads(measured([*command, "--json", f"--out={scratch}"])[0])["summary"]}
+            command = [TEPDIST, "compare", subject.source, *subject.flags, f"--time-limit={seconds}", *flags]
+            summary = json.loads(measured([*command, "--json", f"--out={scratch}"])[0])["summary"]
+            moves = sum(row["moves"] for path in scratch.rglob("strategies.arrow") for row in _rows(path))
+            return {"summary": summary, "moves": moves}
 
         return self._kept("tepdist", subject, seconds, tag, make)
 

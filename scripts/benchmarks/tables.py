@@ -125,19 +125,14 @@ class Benchmark:
                 yield {"Study": subject.title, "Moves a second on one core": f"{moves_a_second(run):.0f}"}
 
     def workers(self) -> Rows:
-        flags, first = ["--method=benchmarks.ablation:without_recombine"], 0.0
+        flags, first = ["--methods=benchmarks.ablation:without_recombine", "--seeds=1"], 0
         for count in (1, 2):
-            run = self.runs.tepdist(
-                Subject(P1, "NOR"), self.seconds / 5, 0, [*flags, f"--workers={count}"], f"_{count}"
-            )
-            if run:
-                moves = sum(moves for _, moves in run["strategies"].values())
-                first = first or moves
-                yield {
-                    "Workers": str(count),
-                    f"Moves in {limit(run)}": f"{moves:,}",
-                    "Ratio": f"{moves / first:.2f}",
-                }
+            if run := self.runs.compare(
+                Subject(P1, "NOR"), self.seconds / 5, [*flags, f"--workers={count}"], f"on{count}"
+            ):
+                first = first or run["moves"]
+                row = {"Workers": str(count), f"Moves in {limit(run)}": f"{run['moves']:,}"}
+                yield row | {"Ratio": f"{run['moves'] / first:.2f}"}
 
     def scale(self) -> Rows:
         from make_large_case import make_large_case
@@ -158,17 +153,18 @@ class Benchmark:
 
     def ablation(self) -> Rows:
         methods = {f"benchmarks.ablation:without_{part.replace('-', '_')}": words for part, words in PARTS.items()}
+        flags = [f"--methods={','.join(methods)}", f"--seeds={SEEDS}"]
         tables = {
             f"{subject.title}, {limit(run)}": {row["method"]: row for row in run["summary"]}
             for subject in (Subject(P1, "NOR"), Subject(P2, "WR"))
-            if (run := self.runs.compare(subject, "ablation", list(methods), SEEDS, self.seconds / 10))
+            if (run := self.runs.compare(subject, self.seconds / 10, flags, "ablation"))
         }
         for method, words in methods.items() if tables else ():
             yield {"Left out": words} | {title: _spread(table[method]) for title, table in tables.items()}
 
     def methods(self) -> Rows:
         for subject in (Subject(self.south46, "NOR"), Subject(P1, "WR")):
-            if not (run := self.runs.compare(subject, "methods", None, 1, self.seconds / 5)):
+            if not (run := self.runs.compare(subject, self.seconds / 5, ["--seeds=1"], "methods")):
                 continue
             for row in run["summary"]:
                 yield {

@@ -44,7 +44,7 @@ def search_share(monkeypatch, focus, workers, *, improving, rising=True, cost=1e
             task = planner.next_task(Standing([Priced(cost * (1 - 1e-4 * now * improving), STUDY.lower)], 0, workers))
             heapq.heappush(running, (now + task.seconds, next(tickets), task))
         now, _, task = heapq.heappop(running)
-        planner.record(task, Findings(moves=500), task.seconds)
+        planner.record(task, Findings(moves=1000), task.seconds)
         spent[task.strategy] += task.seconds * (now > 600)
     return spent["search"] / sum(spent.values())
 
@@ -63,4 +63,4 @@ def test_workers_stay_with_the_search_when_the_proof_has_stalled_too(monkeypatch
 
 
 def test_workers_go_to_a_proof_whose_end_is_in_sight(monkeypatch):
-    assert search_share(monkeypatch, "balanced", 2, improving=True, cost=250) < 0.5
+    assert search_share(monkeypatch, "balanced", 2, improving=True, cost=160) < 0.5
