@@ -5,7 +5,6 @@ files of tepdist's runs there, or give a new folder.
 """
 
 import argparse
-import re
 import tempfile
 from pathlib import Path
 
@@ -57,8 +56,8 @@ def main() -> None:
             table = markdown(getattr(benchmark, part)())
             print(f"\n## {part}\n\n{table}", end="", flush=True)
             if folder == RESULTS and not others:
-                marked = f"(?<=<!-- {part} -->\n).*?(?=<!-- end -->)"
-                PAGE.write_text(re.sub(marked, lambda _, table=table: table, PAGE.read_text(), flags=re.DOTALL))
+                before, mark, rest = PAGE.read_text().partition(f"<!-- {part} -->\n")
+                PAGE.write_text(before + mark + table + rest[rest.index("<!-- end -->") :])
 
 
 main()

@@ -141,14 +141,15 @@ class Benchmark:
             for name, share in (("case500_goc", 0.1), ("case1354_pegase", 0.4), ("case2869_pegase", 0.2)):
                 make_large_case(Path(scratch, name), f"pglib_opf_{name}")
                 if run := self.runs.tepdist(Subject(f"{scratch}/{name}", "WR"), share * self.seconds):
-                    plans = [point for point in run["curve"] if point[1] is not None] or [(math.inf, None, 0)]
+                    costs = list(dict.fromkeys(point[1] for point in run["curve"] if point[1] is not None))
+                    found = [f"{cost(best)} at {took(seconds_to(run, best))}" for best in costs] or ["none"]
                     yield {
-                        "Network": name,
-                        "First plan": f"{cost(plans[0][1])} at {took(plans[0][0])}",
-                        "Better plans": str(len({point[1] for point in plans}) - 1),
-                        "Best plan": f"{cost(at(run)[0])} at {took(seconds_to(run, at(run)[0]))}",
-                        "Gap": f"{gap(run)} at {limit(run)}",
-                        "Largest worker": f"{run['process_mb'].get(WORKER, 0)} MB",
+                        "Network": f"{name}, {limit(run)}",
+                        "First plan": found[0],
+                        "Better plans": str(len(found) - 1),
+                        "Best plan": found[-1],
+                        "Gap": gap(run),
+                        "Largest process": f"{max(run['process_mb'].values()):.0f} MB",
                     }
 
     def ablation(self) -> Rows:

@@ -6,15 +6,19 @@ from tepdist.methods.toolbox import Toolbox
 from tepdist.problem.arrays import Ints
 
 POPULATION = 30
-NOISE = 0.4
+NOISE = 0.8
 MUTATIONS = 2
+BARREN_BIRTHS = 300
+"""After this many children with no new best, the population is bred again from its best member and new plans."""
 
 
 def genetic(tools: Toolbox) -> None:
     rng, corridors = tools.rng, len(tools.lower)
     population: list[tuple[float, Ints]] = []  # cheapest first
-    births = 0
+    births = best_born = 0
     while tools.seconds_left():
+        if births - best_born > BARREN_BIRTHS:
+            population, births, best_born = population[:1], 0, 0
         births += 1
         if births <= POPULATION or len(population) < 2:
             child = tools.lower if births > 1 or (best := tools.best) is None else best
@@ -29,4 +33,5 @@ def genetic(tools: Toolbox) -> None:
                     child[rng.integers(corridors)] += 1
         found = tools.improved(child, rng.lognormal(0, NOISE * rng.random(), corridors))
         if found is not None and not any(np.array_equal(found[1], plan) for _, plan in population):
+            best_born = births if not population or found[0] < population[0][0] else best_born
             population = sorted([*population, found], key=lambda member: member[0])[:POPULATION]

@@ -6,7 +6,8 @@ from tepdist.methods.garver import rented_mw
 from tepdist.methods.toolbox import Toolbox
 from tepdist.problem.arrays import Floats, Ints
 
-NOISE = 0.3
+NOISE = 0.8
+TRIES = 5
 
 
 def grasp(tools: Toolbox) -> None:
@@ -17,7 +18,7 @@ def grasp(tools: Toolbox) -> None:
 
 
 def _constructed(tools: Toolbox, greed: float) -> Ints:
-    rents = tools.evaluator.rents * tools.rng.lognormal(0, NOISE, len(tools.lower))
+    rents = tools.evaluator.rents * tools.rng.lognormal(0, NOISE * tools.rng.random(), len(tools.lower))
 
     def merit(plan: Ints) -> Floats | None:
         """Any corridor on the restricted list, at random."""
@@ -31,12 +32,19 @@ def _constructed(tools: Toolbox, greed: float) -> Ints:
 
 
 def _better_exchange(tools: Toolbox, cost: float, plan: Ints) -> tuple[float, Ints] | None:
-    """The first cheaper plan that comes of exchanging one circuit for others."""
-    for corridor in tools.rng.permutation(np.flatnonzero(plan > tools.lower)):
-        fewer, markup = plan.copy(), np.ones(len(plan))
-        fewer[corridor] -= 1
-        markup[corridor] = 100
-        found = tools.improved(fewer, markup) if tools.seconds_left() else None
-        if found is not None and found[0] < cost * (1 - 1e-9):
-            return found
+    """The first cheaper plan that comes of exchanging one circuit for others.
+
+    Some tries begin with a cheap circuit taken at random: no LP rents one that helps only by its reactance.
+    """
+    built, cheapness = np.flatnonzero(plan > tools.lower), tools.evaluator.circuit_cost**-2.0
+    for attempt in range(TRIES):
+        for removed in tools.rng.permutation(built):
+            other, markup = plan.copy(), tools.rng.lognormal(0, NOISE / 2, len(plan))
+            other[removed] -= 1
+            markup[removed] *= 100
+            if attempt:
+                other[tools.rng.choice(len(plan), p=cheapness / cheapness.sum())] += 1
+            found = tools.improved(other, markup) if tools.seconds_left() else None
+            if found is not None and found[0] < cost * (1 - 1e-9):
+                return found
     return None

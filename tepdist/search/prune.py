@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tepdist.problem.arrays import Floats, Ints
+from tepdist.problem.arrays import Flags, Floats, Ints
 from tepdist.search.evaluator import Evaluator, Operated
 from tepdist.search.operation import Trial
 from tepdist.search.screens import SURE_MW
@@ -37,7 +37,7 @@ def prune(evaluator: Evaluator, start: Operated, priority: Floats | None = None,
     return evaluator.priced(plan, trials)
 
 
-def _screen(evaluator: Evaluator, period: int, new: Ints, drops: Ints, trials: list[Trial]) -> tuple[Ints, Ints]:
+def _screen(evaluator: Evaluator, period: int, new: Ints, drops: Ints, trials: list[Trial]) -> tuple[Flags, Flags]:
     """The drops that are sure to pass, and those that are sure to fail."""
     fits, hopeless = np.full(len(drops), not evaluator.study.outages), np.zeros(len(drops), bool)
     most_charge = sum(trial.charge for trial in trials) + evaluator.study.price[period, drops]

@@ -23,25 +23,26 @@ class Searching(Planner):
 
 
 class Proving(Planner):
-    rising = True
+    reach, tasks = 0.0, 0
 
     def next_task(self, standing):
         return SimpleNamespace(strategy="proof", seconds=5.0)
 
     def record(self, task, findings, seconds):
-        self.bound += self.rising
+        self.tasks += 1
+        self.bound = self.reach * 1e6 * self.tasks / (self.tasks + 1)
 
 
-def search_share(monkeypatch, focus, workers, *, improving, rising=True, cost=1e6):
-    """In the second half of twenty simulated minutes."""
+def search_share(monkeypatch, focus, workers, *, improving, reach=0.5):
+    """In the second half of twenty simulated minutes, while the bound nears `reach` times the first cost."""
     monkeypatch.setattr(portfolio, "SearchPlanner", Searching)
     monkeypatch.setattr(portfolio, "Frontier", Proving)
-    monkeypatch.setattr(Proving, "rising", rising)
+    monkeypatch.setattr(Proving, "reach", reach)
     planner, running, tickets = portfolio.Portfolio(STUDY, focus=focus), [], itertools.count()
     now, spent = 0.0, {"search": 0.0, "proof": 0.0}
     while now < 1200:
         while len(running) < workers:
-            task = planner.next_task(Standing([Priced(cost * (1 - 1e-4 * now * improving), STUDY.lower)], 0, workers))
+            task = planner.next_task(Standing([Priced(1e6 - 1.5 * now * improving, STUDY.lower)], 0, workers))
             heapq.heappush(running, (now + task.seconds, next(tickets), task))
         now, _, task = heapq.heappop(running)
         planner.record(task, Findings(moves=1000), task.seconds)
@@ -58,9 +59,9 @@ def test_workers_leave_a_search_that_has_stalled(monkeypatch, focus, workers):
 
 
 def test_workers_stay_with_the_search_when_the_proof_has_stalled_too(monkeypatch):
-    stalled = search_share(monkeypatch, "balanced", 2, improving=False, rising=False)
+    stalled = search_share(monkeypatch, "balanced", 2, improving=False, reach=0)
     assert stalled > 2 * search_share(monkeypatch, "balanced", 2, improving=False)
 
 
 def test_workers_go_to_a_proof_whose_end_is_in_sight(monkeypatch):
-    assert search_share(monkeypatch, "balanced", 2, improving=True, cost=160) < 0.5
+    assert search_share(monkeypatch, "balanced", 2, improving=True, reach=0.998) < 0.5
