@@ -27,6 +27,12 @@ WARM_OPTIONS = {
     "simplex_scale_strategy": 0,
     "dual_simplex_cost_perturbation_multiplier": 0.0,
 }
+COLD_OPTIONS = {
+    "presolve": "on",
+    "simplex_dual_edge_weight_strategy": -1,
+    "simplex_scale_strategy": 2,
+    "dual_simplex_cost_perturbation_multiplier": 1.0,
+}
 
 
 def rent_model(study: Study, state: OperatingState, networks: int) -> ConcreteModel:
@@ -133,7 +139,8 @@ class RentLP:
         self.study, self.state, self._ghost = study, state, ghost
         model = rent_model(study, state, networks)
         program = Program(model, **WARM_OPTIONS)
-        self._highs = program.highs
+        self._program, self._highs = program, program.highs
+        self._cold = True
         self.networks = [_Network(program, block) for block in model.network.values()]
         self.rented = np.concatenate([network.rented for network in self.networks])
         self.generators, self.loads = np.array(list(model.generation), int), np.array(list(model.shedding), int)
@@ -157,13 +164,27 @@ class RentLP:
         for position, outage in enumerate(outages):
             self._set_circuits(position, new, outage)
         highs = self._highs
-        highs.run()
-        if highs.getModelStatus() not in (Status.kOptimal, Status.kInfeasible):
-            highs.clearSolver()  # a changed coefficient can leave the old basis too ill-conditioned to use
+        if not self._cold:
             highs.run()
+        # A changed coefficient can leave the old basis too ill-conditioned to use.
+        if self._cold or highs.getModelStatus() not in (Status.kOptimal, Status.kInfeasible):
+            self._solve_cold()
         if highs.getModelStatus() != Status.kOptimal:
             return None
         return Operation(self, highs.getObjectiveValue(), highs.getSolution())
+
+    def _solve_cold(self) -> None:
+        """Find a first basis with HiGHS's usual aids, without which a large network takes many seconds."""
+        highs, self._cold = self._highs, False
+        highs.clearSolver()
+        self._program.set_options(**COLD_OPTIONS)
+        highs.run()
+        basis = highs.getBasis()
+        highs.clearSolver()  # or HiGHS keeps to its earlier options
+        self._program.set_options(**WARM_OPTIONS)
+        if basis.valid:
+            highs.setBasis(basis)
+        highs.run()
 
     def _set_rents(self, rents: Floats | None) -> None:
         if rents is self._rents:
