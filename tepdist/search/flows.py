@@ -18,6 +18,9 @@ GROUNDING = 1e-8
 BRIDGE = 1e-6
 """A circuit is a bridge when less than this share of a transfer between its ends takes any other way."""
 
+UNBALANCED_RAD = 1e3
+"""Only an island that leaks its imbalance to ground has such an angle."""
+
 SLACK_MW = 1e-5
 """Overload put down to rounding; far below what the check forgives."""
 
@@ -87,12 +90,14 @@ class Network:
         return angles[self.grid.start[corridors], asked] - angles[self.grid.end[corridors], asked]
 
     def overload_without(self, corridors: Ints, transfers: Floats, injection_mw: Floats, emergency: bool) -> Floats:
-        """The worst overload in MW once each corridor has lost one circuit, under injections that the network balances.
+        """The worst overload in MW once each corridor has lost one circuit; inf if an island was out of balance.
 
         `injection_mw` has one column for all corridors, or one for each.
         """
         grid, standing = self.grid, np.flatnonzero(self.circuits)
-        angles = np.broadcast_to(self.angles(injection_mw), transfers.shape)
+        angles = self.angles(injection_mw)
+        unbalanced = np.where(np.abs(angles).max(axis=0) > UNBALANCED_RAD, np.inf, 0)
+        angles = np.broadcast_to(angles, transfers.shape)
         lost = grid.susceptance[corridors] * (self.across(angles, corridors) - grid.shift[corridors])
         elsewhere = 1 - grid.susceptance[corridors] * self.across(transfers, corridors)
         bridge: Flags = np.abs(elsewhere) < BRIDGE
@@ -106,4 +111,4 @@ class Network:
         overload = np.maximum(flows - most, least - flows)
         emptied = np.flatnonzero(self.circuits[corridors] == 1)
         overload[np.searchsorted(standing, corridors[emptied]), emptied] = 0
-        return np.maximum(overload.max(axis=0, initial=0.0), np.abs(lost) * bridge)
+        return np.maximum(overload.max(axis=0, initial=0.0), np.abs(lost) * bridge) + unbalanced

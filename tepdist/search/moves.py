@@ -8,7 +8,7 @@ from tepdist.problem.arrays import Floats
 from tepdist.search.evaluator import Evaluator, Operated
 from tepdist.search.prune import prune
 from tepdist.search.repair import Style, repair
-from tepdist.search.ruins import RUINS, Ruin, Site
+from tepdist.search.ruins import RUINS, Ruin, Site, in_some_years
 
 DEAR = 10.0
 """The markup on a corridor that a repair should shun."""
@@ -17,6 +17,7 @@ NOISES = (0.1, 0.15, 0.3)
 SHARES = (0.3, 0.6, 1.0)
 BY_RELIEF = 0.85
 SMALL_NEED = 0.3
+SOME_YEARS = 0.6
 
 SLACK = 1.5
 """How far, in typical circuits, a repair may overspend on average. Pruning seldom wins back more."""
@@ -43,6 +44,8 @@ def move(
     rng, corridors = site.rng, now.plan.shape[1]
     ruins = [ruin for name, ruin in RUINS.items() if name not in without and (site.donors or name != "graft")]
     ruin = ruins[rng.integers(len(ruins))](site)
+    if len(now.plan) > 1 and rng.random() < SOME_YEARS:
+        ruin = in_some_years(site, ruin)
     slack = typical_cost(now) * rng.exponential(SLACK) + evaluator.circuit_cost[ruin.favoured].sum() / 2
     style = Style(
         markup_of(ruin, NOISES[rng.integers(len(NOISES))], rng),

@@ -39,6 +39,7 @@ class Operator:
         self._lp = RentLP(study, state)
         self._outages = list(study.outages)  # those that last failed come first
         self._watched: list[Outage] = []  # preventive: the outages in the LP
+        self._survived: dict[Outage, Floats] = {}  # the injections that last served all load after each
         self._turn = 0
         self._suspect: Outage | None = None
 
@@ -57,7 +58,7 @@ class Operator:
             return self._attempt_preventive(new, rents, most_charge)
         self._suspect = None
         worst = Trial(-math.inf, None)
-        for outage in (first, None) if first and self._applies(first, new) else (None,):
+        for outage in (first, None) if first and _applies(first, new) else (None,):
             trial = self._solve(new, rents, outage)
             if trial.charge >= most_charge:
                 return trial
@@ -76,6 +77,8 @@ class Operator:
         trial = self._judge(self._lp.solve(new, rents, (outage,)), outage)
         if outage and trial.charge == math.inf:
             self._suspect = outage
+        elif outage and trial.operation and not trial.charge and self.study.exact:
+            self._survived[outage] = trial.operation.injection_mw
         return trial
 
     def _judge(self, operation: Operation | None, outage: Outage | None) -> Trial:
@@ -84,29 +87,27 @@ class Operator:
             return Trial(math.inf, operation, outage)
         return Trial(operation.value if self.state.shed_price else 0.0, operation, outage)
 
-    def _applies(self, outage: Outage, new: Ints) -> bool:
-        return not outage.new or new[outage.corridor] > 0
+    def _applying(self, new: Ints) -> list[Outage]:
+        return [outage for outage in self._outages if _applies(outage, new)]
 
     def _doubtful(self, new: Ints, intact: Operation) -> list[Outage]:
-        """The outages that the intact network's dispatch is not known to survive."""
-        outages = [outage for outage in self._outages if self._applies(outage, new)]
+        """The outages that no known dispatch survives, with the likeliest to fail first."""
+        outages = self._applying(new)
         if not self.study.exact:
             return outages
-        overload = self._overloads(new, outages, intact)
-        return [outage for outage, mw in zip(outages, overload, strict=True) if mw > SLACK_MW]
-
-    def _overloads(self, new: Ints, outages: list[Outage], intact: Operation) -> Floats:
         network = Network(self._grid, self.study.existing + new)
-        corridors, overload = np.array([outage.corridor for outage in outages], int), np.zeros(len(outages))
-        for start in range(0, len(outages), SCREENED_AT_ONCE):
-            block = slice(start, start + SCREENED_AT_ONCE)
-            transfers = network.transfers(corridors[block])
-            overload[block] = network.overload_without(corridors[block], transfers, intact.injection_mw[:, None], True)
-        return overload
+        overload = _overloads(network, outages, intact.injection_mw[:, None])
+        again = [k for k in np.flatnonzero(overload > SLACK_MW).tolist() if outages[k] in self._survived]
+        if again:
+            known = [outages[k] for k in again]
+            dispatches = np.array([self._survived[outage] for outage in known]).T
+            overload[again] = np.minimum(overload[again], _overloads(network, known, dispatches))
+        order = np.argsort(-overload, kind="stable")
+        return [outages[k] for k in order.tolist() if overload[k] > SLACK_MW]
 
     def _attempt_preventive(self, new: Ints, rents: Floats | None, most_charge: float) -> Trial:
         """One LP holds the intact network and the outages that have bound; others join it when they overload."""
-        outages = [outage for outage in self._outages if self._applies(outage, new)]
+        outages = self._applying(new)
         if not self.study.exact:
             self._watched = outages  # without the voltage law, flows after an outage need an LP anyway
         joined: set[Outage] = set()
@@ -118,7 +119,10 @@ class Operator:
             if trial.charge >= most_charge or trial.operation is None:
                 return trial
             others = [outage for outage in outages if outage not in self._watched]
-            overload = self._overloads(new, others, trial.operation) if others else np.zeros(0)
+            overload = np.zeros(0)
+            if others:
+                network = Network(self._grid, self.study.existing + new)
+                overload = _overloads(network, others, trial.operation.injection_mw[:, None])
             if overload.max(initial=0) <= SLACK_MW:
                 return trial._replace(intact=trial.operation)
             worst = others[int(overload.argmax())]
@@ -130,3 +134,18 @@ class Operator:
             else:
                 self._watched.append(worst)
             joined.add(worst)
+
+
+def _applies(outage: Outage, new: Ints) -> bool:
+    return not outage.new or new[outage.corridor] > 0
+
+
+def _overloads(network: Network, outages: list[Outage], injection_mw: Floats) -> Floats:
+    """The worst overload after each outage, under one column of injections or under a column of its own."""
+    corridors, overload = np.array([outage.corridor for outage in outages], int), np.zeros(len(outages))
+    for start in range(0, len(outages), SCREENED_AT_ONCE):
+        block = slice(start, start + SCREENED_AT_ONCE)
+        injections = injection_mw[:, block] if injection_mw.shape[1] > 1 else injection_mw
+        transfers = network.transfers(corridors[block])
+        overload[block] = network.overload_without(corridors[block], transfers, injections, True)
+    return overload

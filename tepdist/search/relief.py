@@ -5,13 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from tepdist.problem.arrays import Flags, Floats, Ints
-from tepdist.search.flows import SLACK_MW, Grid, Network
+from tepdist.search.flows import SLACK_MW, UNBALANCED_RAD, Grid, Network
 
 SHORTLIST = 32
 """Corridors whose effect is worked out exactly: the overloaded ones, and those that look best to first order."""
-
-UNBALANCED_RAD = 1e3
-"""Only an island that leaks its imbalance to ground has such an angle."""
 
 MOST_SHORTLISTS = 50
 

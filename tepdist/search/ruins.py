@@ -1,7 +1,7 @@
 """Ways to break a plan so that its repair may come out cheaper."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ LONGER_ROUTE = 0.3
 """The chance that a new route runs on past a bus that the network already reaches."""
 
 LARGEST_GRAFT = 40
+LATER_YEARS = 0.6
 
 
 @dataclass(frozen=True)
@@ -128,6 +129,15 @@ def graft(site: Site) -> Ruin:
     plan = site.plan.copy()
     plan[:, region] = donor[:, region]
     return Ruin(plan, favoured=region[donor[-1, region] > site.plan[-1, region]])
+
+
+def in_some_years(site: Site, ruin: Ruin) -> Ruin:
+    """Spare the periods before some year, which keep what they have built, or those from it on, which lend theirs."""
+    plan, year = ruin.plan.copy(), int(site.rng.integers(1, len(site.plan)))
+    spared = slice(year) if site.rng.random() < LATER_YEARS else slice(year, None)
+    plan[spared] = site.plan[spared]
+    plan = np.maximum.accumulate(plan)
+    return ruin if np.array_equal(plan, site.plan) else replace(ruin, plan=plan)
 
 
 def upheave(site: Site) -> Ruin:
