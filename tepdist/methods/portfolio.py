@@ -1,6 +1,7 @@
 """The default method: the search and the proof together, with workers moving to whichever makes progress."""
 
 import math
+from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
 from typing import Any, Literal
@@ -14,7 +15,7 @@ from tepdist.search.planner import SearchPlanner
 
 Focus = Literal["plans", "balanced", "proof"]
 
-SEARCH_SHARE: dict[Focus, tuple[float, float]] = {"plans": (0.75, 0.95), "balanced": (0.15, 0.8), "proof": (0.02, 0.5)}
+SEARCH_SHARE: dict[Focus, tuple[float, float]] = {"plans": (0.75, 0.95), "balanced": (0.1, 0.8), "proof": (0.02, 0.5)}
 """The least and the most of the workers' time that goes to the search."""
 
 PROOF_PATIENCE_SECONDS = 120.0
@@ -22,6 +23,9 @@ PROOF_PATIENCE_SECONDS = 120.0
 
 DOUBLINGS_IN_SIGHT = 3
 """The bound gains about as much each time that the proof's time doubles. So near its end, the proof comes first."""
+
+TRIAL_SECONDS = 1.5
+"""The proof has at least half of the time until it has had this much, by when an early end is in sight."""
 
 MOST_OWED_SECONDS = 20.0
 """For each worker. Older debts are forgotten, so that a change of shares soon takes effect."""
@@ -48,7 +52,7 @@ class Portfolio(Planner):
         self._focus, self._progress = focus, Progress()
         self._running: dict[int, tuple[Task, Planner]] = {}
         self._incumbent, self._workers = math.inf, 1
-        self._doubled_at, self._bound_then, self._last_rise = 0.0, 0.0, 0.0
+        self._climb: deque[tuple[float, float]] = deque()  # the proof's seconds and bound, since half of its time
         self._owed = 0.0  # seconds that the search is behind its share
 
     def next_task(self, standing: Standing) -> Task | None:
@@ -81,6 +85,7 @@ class Portfolio(Planner):
         else:
             self._progress.proof += seconds
         self._take_stock()
+        self._note_climb()
 
     def release(self, task: Task) -> None:
         self._running.pop(id(task))[1].release(task)
@@ -108,12 +113,16 @@ class Portfolio(Planner):
     def _take_stock(self) -> None:
         if self._proof.bound > self.bound:
             self.bound, self._progress.proof_at_gain = self._proof.bound, self._progress.proof
-        if self._progress.proof > 2 * self._doubled_at:
-            self._last_rise = self.bound - self._bound_then if self._bound_then else 0.0
-            self._doubled_at, self._bound_then = self._progress.proof, self.bound
         if self._lister is not None:
             self.listed_all = self._lister.listed_all
             self.listing = not self.listed_all and (self._incumbent < math.inf or self.bound < math.inf)
+
+    def _note_climb(self) -> None:
+        climb, seconds = self._climb, self._progress.proof
+        if self.bound and (not climb or seconds > 1.05 * climb[-1][0]):
+            climb.append((seconds, self.bound))
+        while len(climb) > 1 and climb[1][0] <= seconds / 2:
+            climb.popleft()
 
     def _search_share(self) -> float:
         """A side keeps its whole weight until it has gone without a gain for as long as its gains took."""
@@ -122,9 +131,13 @@ class Portfolio(Planner):
         proof_patience = max(progress.proof_at_gain, PROOF_PATIENCE_SECONDS)
         search_stall = max((progress.search - progress.search_at_gain) / search_patience, 1)
         proof_stall = max((progress.proof - progress.proof_at_gain) / proof_patience, 1)
-        if self._incumbent - self.bound < DOUBLINGS_IN_SIGHT * self._last_rise:
+        if self._climb and self._incumbent - self.bound < DOUBLINGS_IN_SIGHT * (self.bound - self._climb[0][1]):
+            search_stall *= 3
+        if not self.study.exact:  # the proof's relaxation is then the study's own model, and leads it to good plans
             search_stall *= 2
         least, most = SEARCH_SHARE[self._focus]
+        if progress.proof < TRIAL_SECONDS:
+            most = max(min(most, 0.5), least)
         return min(max(most * (proof_stall / search_stall) ** 2, least), most)
 
     def _search_is_next(self) -> bool:

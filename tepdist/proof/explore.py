@@ -25,6 +25,7 @@ SEPARATION_SHARE = {True: 0.1, False: 0.25}  # of a task's time, by `Study.exact
 NEW_CUTS = 50  # taken from one state at a time
 ROOT_ROUNDS, ROOT_PATIENCE, ROOT_GAIN = 60, 4, 1e-3  # the root is split once so many rounds gain under this share
 DIVING_SHARE = 0.05  # of the parts solved, once a plan is known
+NEAR_FRONT = 0.1  # of the gap
 SHARED_CUTS, MOST_STARTS = 200, 3
 ROWS_FOR_EARLY_OUTAGES = 2500  # a larger program takes in an outage only when a whole plan fails it
 
@@ -120,12 +121,17 @@ class _Exploration:
                 return
             inner = [] if split is None else self._split(part, split)
             self.bounds[part] = math.inf
-            following = inner.pop() if diving and inner else None
+            following = inner.pop() if inner and (diving or self._is_near_front(inner[-1])) else None
             for half in inner:
                 heapq.heappush(self.queue, (self.bounds[half], -len(self.paths[half]), half))
             if following is None:
                 return
-            part, self.dived = following, self.dived + 1
+            part, self.dived = following, self.dived + diving
+
+    def _is_near_front(self, part: int) -> bool:
+        """Such a part would be solved soon anyway, and is quickest to solve straight after its parent."""
+        least = self.queue[0][0] if self.queue else self.bounds[part]
+        return self.bounds[part] - least <= NEAR_FRONT * (self.cutoff - least)
 
     def _split(self, part: int, split: Split) -> list[int]:
         first = len(self.paths)

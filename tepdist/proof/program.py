@@ -22,7 +22,7 @@ from tepdist.proof.voltage import StateInPart
 SHORT_SOLVE = {"simplex_dual_edge_weight_strategy": 0, "simplex_iteration_limit": 400}
 LONG_SOLVE = {"simplex_dual_edge_weight_strategy": -1, "simplex_iteration_limit": 10**6}
 POOL_SIZE = 3000
-MOST_IDLE = 3  # generations of parts that a slack row is passed down
+MOST_IDLE = 2  # generations of parts that a slack row is passed down
 MOST_ENVELOPE_ROUNDS = 20
 SLICE_SECONDS = 2.0  # how often a long solve asks whether the run is stopping
 USUAL_COST, LARGEST_COST = 1e3, 1e7  # the objective is scaled, as the solver's tolerances are absolute
