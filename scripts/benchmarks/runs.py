@@ -18,10 +18,13 @@ from benchmarks.studies import Subject
 from tepdist.api.options import study_of
 from tepdist.models.export import column_name, export
 from tepdist.problem.entries import entries_of, plan_of
+from tepdist.runtime.link import shared_ray
+from tepdist.store.reader import read_run
 
 TEPDIST = str(Path(sys.executable).with_name("tepdist"))
 FORMS = ("tight", "paper")
 PILOT_SECONDS = 30.0
+RESUMED_SECONDS = 20.0
 SAME_COST = 1 + 1e-9
 
 Run = dict[str, Any]
@@ -46,22 +49,34 @@ class Runs:
     wanted: Callable[[str, Subject], bool]
 
     def tepdist(
-        self, subject: Subject, seconds: float, seed: int = 0, flags: Sequence[str] = (), tag: str = ""
+        self,
+        subject: Subject,
+        seconds: float,
+        seed: int = 0,
+        flags: Sequence[str] = (),
+        tag: str = "",
+        then: Callable[[Path], Run] = lambda _: {},
     ) -> Run | None:
+        """`then` measures more, from the run's folder."""
+
         def make(scratch: Path) -> Run:
             command = [TEPDIST, "solve", subject.source, *subject.flags, f"--time-limit={seconds}", f"--seed={seed}"]
             printed, usage = measured([*command, *flags, "--json", f"--out={scratch / 'run'}"])
             result = json.loads(printed)
             tables = {name: _rows(scratch / "run" / f"{name}.arrow") for name in ("progress", "strategies")}
             curve = [(round(step["seconds"], 2), step["cost"], step["lower_bound"]) for step in tables["progress"]]
-            return usage | {
-                "proved": result["status"] == "optimal",
-                "curve": [*_thinned(curve), (round(result["seconds"], 2), result["cost"], result["lower_bound"])],
-                "plan": [(entry["corridor"], entry["circuits"], entry.get("year")) for entry in result["plan"]],
-                "strategies": {
-                    row["strategy"]: (round(row["seconds"], 1), row["moves"]) for row in tables["strategies"]
-                },
-            }
+            return (
+                usage
+                | then(scratch / "run")
+                | {
+                    "proved": result["status"] == "optimal",
+                    "curve": [*_thinned(curve), (round(result["seconds"], 2), result["cost"], result["lower_bound"])],
+                    "plan": [(entry["corridor"], entry["circuits"], entry.get("year")) for entry in result["plan"]],
+                    "strategies": {
+                        row["strategy"]: (round(row["seconds"], 1), row["moves"]) for row in tables["strategies"]
+                    },
+                }
+            )
 
         return self._kept("tepdist", subject, seconds, f"seed{seed}{tag}", make)
 
@@ -115,6 +130,22 @@ class Runs:
         if kept:
             path.unlink()
         return json.loads(text) | {"limit": seconds}
+
+
+def resumed(folder: Path) -> Run:
+    """A run folder's size, and how soon a resumed run raises its bound, beside how long Ray takes to start."""
+    began, before = time.monotonic(), read_run(folder).summary.seconds
+    with shared_ray():
+        ray_seconds = time.monotonic() - began
+    size = sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+    measured([TEPDIST, "resume", str(folder), f"--time-limit={RESUMED_SECONDS}", "--json"])
+    gains = [step.seconds - before for step in read_run(folder).progress if step.seconds > before]
+    return {"folder_mb": size / 2**20, "ray_seconds": ray_seconds, "resumed_gain_seconds": min(gains, default=None)}
+
+
+def fed(folder: Path) -> Run:
+    """How busy a driver keeps stand-ins for many workers, with this run's tasks."""
+    return {"fed": json.loads(measured([sys.executable, "-m", "benchmarks.feeding", str(folder)])[0].splitlines()[-1])}
 
 
 def _rows(path: Path) -> list[dict[str, Any]]:

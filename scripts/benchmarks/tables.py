@@ -10,14 +10,16 @@ from typing import Any
 
 from benchmarks.ablation import PARTS
 from benchmarks.peers import PEERS
-from benchmarks.runs import Run, Runs, at, seconds_to
+from benchmarks.runs import Run, Runs, at, fed, resumed, seconds_to
 from benchmarks.studies import GOALS, PUBLISHED, TESTS, TITLES, Subject
 
 Rows = Iterator[dict[str, str]]
 NAMES = {"tepdist": "tepdist", "highs": "HiGHS", "scip": "SCIP"}
 P1, P2 = "northeast87-p1", "northeast87-p2"
 SEEDS = 3
+PROOF_SEEDS = 5  # the size of a proof's tree varies widely
 GAP_SECONDS = (15, 30, 60, 120, 300, 900, 1800)
+MEMORY_MINUTES = (1, 5, 10, 15, 30, 45)
 RATE, YEARS_APART = 0.1, 6
 WORKER, ACTOR = "ray::Worker", "ray::Board"
 
@@ -28,6 +30,10 @@ def cost(value: float | None) -> str:
 
 def took(seconds: float) -> str:
     return "never" if math.isinf(seconds) else f"{seconds:.1f} s" if seconds < 100 else f"{seconds:.0f} s"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.1f} %"
 
 
 def limit(run: Run) -> str:
@@ -43,7 +49,7 @@ def final_cost(run: Run | None) -> str:
 
 def gap(run: Run, seconds: float = math.inf) -> str:
     best, bound = at(run, seconds)
-    return "none" if math.isinf(best) else f"{100 * (1 - bound / best):.1f} %"
+    return "none" if math.isinf(best) else percent(1 - bound / best)
 
 
 def proof(run: Run | None) -> str:
@@ -181,7 +187,10 @@ class Benchmark:
         for subject in (Subject(self.south46, "NOR"), Subject(P1, "WR", "transport"), Subject(P1, "NOR", "transport")):
             if "tepdist" in (runs := self.side_by_side(subject)):
                 row = {"Study": f"{subject.title}, {subject.model}", "Cost": cost(at(runs["tepdist"])[0])}
-                yield row | {title: proof(runs.get(name)) for name, title in NAMES.items()}
+                made = [self.runs.tepdist(subject, self.seconds, seed) for seed in range(PROOF_SEEDS)]
+                times = [run["curve"][-1][0] if run["proved"] else math.inf for run in made if run]
+                row["tepdist"] = f"{took(median(times))} ({took(min(times))} to {took(max(times))})"
+                yield row | {NAMES[peer]: proof(runs.get(peer)) for peer in PEERS}
 
     def paper(self) -> Rows:
         for case in TITLES:
@@ -192,12 +201,36 @@ class Benchmark:
                     row = {"Study": subject.title, "Model": subject.model, "Paper": _published(subject)}
                     yield row | {"Cost": cost(at(run)[0]), "Bound": cost(at(run)[1]), "Proof": proof(run)}
 
+    def long_proof(self, subject: Subject, length: int) -> Run | None:
+        return self.runs.tepdist(subject, length * self.seconds, 0, ["--focus=proof"], "_proof", resumed)
+
     def gaps(self) -> Rows:
-        for subject in (Subject(P1, "WR"), Subject(P1, "NOR")):
-            if run := self.runs.tepdist(subject, 6 * self.seconds, 0, ["--focus=proof"], "_proof"):
+        for subject, length in ((Subject(P1, "WR"), 9), (Subject(P1, "NOR"), 6)):
+            if run := self.long_proof(subject, length):
                 row = {"Study": subject.title, "Cost": cost(at(run)[0])}
                 reached = {seconds: gap(run, seconds + 2) for seconds in GAP_SECONDS if seconds <= run["limit"]}
                 yield row | {f"{seconds} s": reached.get(seconds, "") for seconds in GAP_SECONDS}
+
+    def memory(self) -> Rows:
+        if run := self.long_proof(Subject(P1, "WR"), 9):
+            points = [point for point in run["memory_curve"] if point[0] / 60 in MEMORY_MINUTES]
+            for column, title in enumerate(("The driver, with the frontier", "Workers, actor and Ray"), 1):
+                yield {"Memory": title} | {f"{point[0] // 60} min": f"{point[column]:,} MB" for point in points}
+
+    def resuming(self) -> Rows:
+        if run := self.long_proof(Subject(P1, "WR"), 9):
+            yield {
+                "After": limit(run),
+                "Run folder": f"{run['folder_mb']:.1f} MB",
+                "`resume` improves on it at": took(run["resumed_gain_seconds"] or math.inf),
+                "Ray's start, with its workers": took(run["ray_seconds"]),
+            }
+
+    def feeding(self) -> Rows:
+        if run := self.runs.tepdist(Subject(P1, "WR"), self.seconds / 5, tag="_fed", then=fed):
+            for workers, tasks, busy, driver, actor in run["fed"]:
+                row = {"Workers": f"{workers:,}", "Tasks a second": f"{tasks:.0f}", "Workers busy": percent(busy)}
+                yield row | {"Driver and relay, of a core": percent(driver), "Actor, of a core": percent(actor)}
 
     def security(self) -> Rows:
         for source in (self.south46, P1):

@@ -1,17 +1,16 @@
-"""How many workers can one driver and one actor feed? A simulation.
-
-    .venv/bin/python scripts/feed_workers.py RUN [--workers 500 1000] [--seconds 20]
+"""How many workers can one driver and one actor feed? A simulation, from the run folder RUN that is its argument.
 
 The driver, its run folder, the relay and the actor are the real ones, on a real Ray. The workers are stand-ins that
 share two processes, and make the calls that real ones do, but sleep where those would compute. Their tasks have the mix
 and the mean lengths of the strategies in RUN, and offer its plans. The planner is a stand-in too, which costs nothing.
 """
 
-import argparse
 import asyncio
+import json
 import os
 import pickle
 import random
+import sys
 import tempfile
 import time
 from dataclasses import dataclass, field
@@ -31,7 +30,8 @@ from tepdist.runtime.sitting import Sitting
 from tepdist.store.reader import SavedRun, read_run
 from tepdist.store.records import Progress, Settings
 
-WARM_UP_SECONDS = 8.0
+WORKERS = (500, 1000)
+WARM_UP_SECONDS, MEASURED_SECONDS = 8.0, 15.0
 IMPROVEMENT_SECONDS = 5.0  # between better plans, each of which the actor tells to every worker
 NEWS_SECONDS = 0.2
 
@@ -95,7 +95,8 @@ class StandIns:
         return busy, sum(start < last <= end for _, last in self.spans)
 
 
-def measure(run: SavedRun, workers: int, seconds: float, out: Path) -> str:
+def measure(run: SavedRun, workers: int, seconds: float, out: Path) -> list[float]:
+    """The workers, tasks a second, and the busy shares of the workers, of the driver's core and of the actor's."""
     import ray
 
     from tepdist.runtime import relay
@@ -135,21 +136,11 @@ def measure(run: SavedRun, workers: int, seconds: float, out: Path) -> str:
         sitting.solve(run.study, Settings(time_limit=WARM_UP_SECONDS + seconds + 1), out)
     ray.kill(listeners)
     wall, driver, board = (last - first for first, last in zip(samples[0], samples[-1], strict=True))
-    shares = work[0] / workers / wall, driver / wall, board / wall
-    return f"| {workers} | {work[1] / wall:.0f} | " + " | ".join(f"{100 * share:.1f} %" for share in shares) + " |"
+    return [workers, work[1] / wall, work[0] / workers / wall, driver / wall, board / wall]
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("run", type=Path)
-    parser.add_argument("--workers", type=int, nargs="+", default=[500])
-    parser.add_argument("--seconds", type=float, default=20.0)
-    arguments = parser.parse_args()
-    run = read_run(arguments.run)
-    tasks, seconds = (sum(getattr(tally, name) for tally in run.strategies) for name in ("tasks", "seconds"))
-    print(f"{run.study.case.name}: {tasks} tasks, of {seconds / tasks:.2f} s on average\n")
-    print("| Workers | Tasks a second | Workers busy | Driver and relay, of a core | Actor, of a core |")
-    print("|---|---|---|---|---|")
+    run = read_run(Path(sys.argv[1]))
     with tempfile.TemporaryDirectory(dir="/tmp") as scratch:
         environment = private_environment(Path(scratch))
         os.environ.clear()
@@ -158,9 +149,9 @@ def main() -> None:
 
         small = {"num_cpus": 1, "object_store_memory": 200 * 2**20}
         ray.init(address="local", include_dashboard=False, log_to_driver=False, _temp_dir=scratch, **small)
-        for number, workers in enumerate(arguments.workers):
-            print(measure(run, workers, arguments.seconds, Path(scratch, f"run{number}")), flush=True)
+        rows = [measure(run, workers, MEASURED_SECONDS, Path(scratch, f"run{workers}")) for workers in WORKERS]
         ray.shutdown()
+    print(json.dumps(rows))
 
 
 if __name__ == "__main__":
