@@ -20,7 +20,7 @@ class Call:
     def run(self, worker: Worker) -> Findings:
         bench = self.bench(worker, self.seed)
         self.function(bench)
-        return Findings(lps=bench._lps + bench._evaluator.lps, detail=getattr(bench, "bound", 0.0))
+        return bench._findings()  # not public, as a user's method has no use for it
 
 
 class Calls(Planner):

@@ -11,7 +11,8 @@ from tepdist.models.rent import Operation, RentLP
 from tepdist.problem.arrays import Flags, Floats, Ints
 from tepdist.problem.states import UNSERVED_TOLERANCE_MW
 from tepdist.problem.study import Model
-from tepdist.problem.work import Worker
+from tepdist.problem.work import Findings, Worker
+from tepdist.search.prune import prune
 
 GHOST = 1e-4
 """The fraction of a circuit that the classical heuristics put on each empty corridor, so that no bus is cut off."""
@@ -65,11 +66,10 @@ class Toolbox(Workbench):
 
     def improved(self, plan: Ints, markup: Floats | float = 1.0) -> tuple[float, Ints] | None:
         """The plan repaired and pruned, with its cost. It is offered if it beats the incumbent."""
-        repaired = self.repair(plan, markup)
+        repaired = self._repaired(plan, markup)
         if repaired is None:
             return None
-        pruned = self.prune(repaired)
-        cost = self.cost(pruned)
+        cost, (pruned,), _ = prune(self.evaluator, repaired)
         if cost < self.incumbent:
             self.offer(pruned)
         return cost, pruned
@@ -77,6 +77,9 @@ class Toolbox(Workbench):
     def raise_bound(self, bound: float) -> None:
         self.bound = max(self.bound, bound)
         self.worker.report_bound(self.bound)
+
+    def _findings(self) -> Findings:
+        return replace(super()._findings(), detail=self.bound)
 
     def _least_shed_mw(self, plan: bytes) -> float:
         operation = self.operate(np.frombuffer(plan, np.int64), self.study.model)

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tepdist.problem.arrays import Floats, Ints, Plan
-from tepdist.problem.work import Worker
-from tepdist.search.evaluator import Evaluator
+from tepdist.problem.work import Findings, Worker
+from tepdist.search.evaluator import Evaluator, Operated
 from tepdist.search.prune import prune
 from tepdist.search.repair import Style, repair
 
@@ -44,8 +44,7 @@ class Workbench:
 
     def repair(self, plan: ArrayLike, markup: ArrayLike = 1.0) -> Ints | None:
         """The plan, within the limits and with circuits added until it holds, as if each cost `markup` times more."""
-        style = Style(np.maximum(markup, 1e-6))
-        repaired = repair(self._evaluator, self._evaluator.confined(self._whole(plan)), style)
+        repaired = self._repaired(plan, markup)
         return None if repaired is None else repaired.plan[0]
 
     def prune(self, plan: ArrayLike) -> Ints:
@@ -56,6 +55,13 @@ class Workbench:
     def offer(self, plan: ArrayLike) -> float | None:
         """Have a plan checked independently and, if it holds, shared and kept. Returns its cost, or None."""
         return self._worker.offer(self._whole(plan))
+
+    def _findings(self) -> Findings:
+        """Their detail is the bound that was proved."""
+        return Findings(lps=self._lps + self._evaluator.lps, detail=0.0)
+
+    def _repaired(self, plan: ArrayLike, markup: ArrayLike) -> Operated | None:
+        return repair(self._evaluator, self._evaluator.confined(self._whole(plan)), Style(np.maximum(markup, 1e-6)))
 
     def _whole(self, plan: ArrayLike) -> Plan:
         given = np.asarray(plan)

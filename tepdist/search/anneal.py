@@ -79,6 +79,8 @@ class Anneal:
                 if self.alternatives:
                     seen[now.plan.tobytes()] = now
 
+        if worker.study.preventive and best.cost <= worker.incumbent:
+            best = prune(evaluator, best)  # the moves only guessed that some circuits were needed
         cost = worker.offer(best.plan)
         if self.alternatives:
             for near in sorted(seen.values(), key=lambda operated: operated.cost)[: self.alternatives.most]:

@@ -38,6 +38,8 @@ class Evaluator:
         self.periods = [[o for o in operators if o.state.period == period] for period in range(study.shape[0])]
         self.refuted_by: dict[tuple[int, int], tuple[int, Outage | None]] = {}
         """For each period and corridor, the scenario and outage that last ruled out dropping a circuit."""
+        self.needed_at = np.full(study.shape, np.inf)
+        """For each period and corridor, the angle across it when a drop last failed."""
         self.expired: Callable[[], bool] = lambda: False
 
     @property

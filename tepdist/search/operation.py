@@ -26,6 +26,7 @@ class Trial(NamedTuple):
     operation: Operation | None
     outage: Outage | None = None
     intact: Operation | None = None
+    firm: bool = False  # the intact network's dispatch is known to survive every outage
 
 
 class Operator:
@@ -53,6 +54,13 @@ class Operator:
         """Operate the plan in each state, beginning with `first`, until one fails or is charged `most_charge`."""
         return self._attempt(new, self._test_rents, most_charge, first)
 
+    def worst_outage(self, new: Ints, intact: Operation) -> Outage | None:
+        """The outage that overloads the plan most under this dispatch, if any does. For the DC model."""
+        if not (outages := self._applying(new)):
+            return None
+        overload = _overloads(Network(self._grid, self.study.existing + new), outages, intact.injection_mw[:, None])
+        return outages[int(overload.argmax())] if overload.max() > SLACK_MW else None
+
     def _attempt(self, new: Ints, rents: Floats | None, most_charge: float, first: Outage | None) -> Trial:
         if self.study.preventive and self._outages:
             return self._attempt_preventive(new, rents, most_charge)
@@ -65,13 +73,14 @@ class Operator:
             worst = max(worst, trial, key=lambda trial: trial.charge)
         intact = trial.operation
         assert intact is not None
-        for outage in self._doubtful(new, intact) if self._outages else ():
+        doubtful, firm = self._doubtful(new, intact) if self._outages else ([], True)
+        for outage in doubtful:
             trial = self._solve(new, rents, outage)
             if trial.charge >= most_charge:
                 self._outages.insert(0, self._outages.pop(self._outages.index(outage)))
                 return trial
             worst = max(worst, trial, key=lambda trial: trial.charge)
-        return worst._replace(intact=intact)
+        return worst._replace(intact=intact, firm=firm)
 
     def _solve(self, new: Ints, rents: Floats | None, outage: Outage | None) -> Trial:
         trial = self._judge(self._lp.solve(new, rents, (outage,)), outage)
@@ -90,20 +99,20 @@ class Operator:
     def _applying(self, new: Ints) -> list[Outage]:
         return [outage for outage in self._outages if _applies(outage, new)]
 
-    def _doubtful(self, new: Ints, intact: Operation) -> list[Outage]:
-        """The outages that no known dispatch survives, with the likeliest to fail first."""
+    def _doubtful(self, new: Ints, intact: Operation) -> tuple[list[Outage], bool]:
+        """The outages that no known dispatch survives, worst first, and whether the intact one survives them all."""
         outages = self._applying(new)
         if not self.study.exact:
-            return outages
+            return outages, False
         network = Network(self._grid, self.study.existing + new)
         overload = _overloads(network, outages, intact.injection_mw[:, None])
+        firm = bool(overload.max(initial=0) <= SLACK_MW)
         again = [k for k in np.flatnonzero(overload > SLACK_MW).tolist() if outages[k] in self._survived]
         if again:
             known = [outages[k] for k in again]
             dispatches = np.array([self._survived[outage] for outage in known]).T
             overload[again] = np.minimum(overload[again], _overloads(network, known, dispatches))
-        order = np.argsort(-overload, kind="stable")
-        return [outages[k] for k in order.tolist() if overload[k] > SLACK_MW]
+        return [outages[k] for k in np.argsort(-overload).tolist() if overload[k] > SLACK_MW], firm
 
     def _attempt_preventive(self, new: Ints, rents: Floats | None, most_charge: float) -> Trial:
         """One LP holds the intact network and the outages that have bound; others join it when they overload."""
@@ -124,7 +133,7 @@ class Operator:
                 network = Network(self._grid, self.study.existing + new)
                 overload = _overloads(network, others, trial.operation.injection_mw[:, None])
             if overload.max(initial=0) <= SLACK_MW:
-                return trial._replace(intact=trial.operation)
+                return trial._replace(intact=trial.operation, firm=self.study.exact)
             worst = others[int(overload.argmax())]
             if spare == 1 and len(joined) < len(self._watched):  # replace, in turn, those that joined for other plans
                 while self._watched[self._turn % len(self._watched)] in joined:

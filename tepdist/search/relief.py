@@ -14,7 +14,13 @@ MOST_SHORTLISTS = 50
 
 
 def relieve(
-    grid: Grid, circuits: Ints, injection_mw: Floats, cost: Floats, build: Callable[[int], Flags | None], room: Flags
+    grid: Grid,
+    circuits: Ints,
+    injection_mw: Floats,
+    cost: Floats,
+    build: Callable[[int], Flags | None],
+    room: Flags,
+    emergency: bool = False,
 ) -> bool | None:
     """Call `build` on one corridor after another until nothing is overloaded, and say whether that was reached.
 
@@ -22,7 +28,7 @@ def relieve(
     balance, which no single circuit need help.
     """
     circuits = circuits.copy()
-    least, most = grid.limits[False]
+    least, most = grid.limits[emergency]
     for _ in range(MOST_SHORTLISTS):
         network = Network(grid, circuits)
         angles = network.angles(injection_mw[:, None])[:, 0]

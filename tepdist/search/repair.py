@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tepdist.models.rent import Operation
 from tepdist.problem.arrays import Flags, Floats, Plan
+from tepdist.problem.states import Outage
 from tepdist.search.evaluator import LEAST_SHARE, Evaluator, Operated
 from tepdist.search.operation import RENTED_MW, Trial
 from tepdist.search.relief import relieve
@@ -70,21 +72,32 @@ def _asked_cost(evaluator: Evaluator, plan: Plan, period: int, style: Style) -> 
 def _relieve(evaluator: Evaluator, plan: Plan, period: int, style: Style, known: list[Trial]) -> bool | None:
     """Build until the dispatches of `known` overload nothing, and say if they do. None where an LP is needed."""
     study = evaluator.study
-    if not study.exact or study.outages or any(trial.charge for trial in known):
+    if not study.exact or not all(trial.firm and not trial.charge for trial in known):
         return None
 
     def build_here(corridor: int) -> Flags | None:
         build(plan, period, corridor)
         return evaluator.room(plan, period) if study.investment(plan) <= style.budget else None
 
-    cost, holding = _asked_cost(evaluator, plan, period, style), 0
-    for trial in itertools.islice(itertools.cycle(known), MOST_STEPS * len(known)):
-        assert trial.intact is not None
+    def relieve_after(outage: Outage | None, intact: Operation) -> bool | None:
         circuits, room = study.existing + plan[period], evaluator.room(plan, period)
-        relieved = relieve(evaluator.grid, circuits, trial.intact.injection_mw, cost, build_here, room)
-        if not relieved:
+        if outage:
+            circuits[outage.corridor] -= 1
+        return relieve(evaluator.grid, circuits, intact.injection_mw, cost, build_here, room, outage is not None)
+
+    cost, holding = _asked_cost(evaluator, plan, period, style), 0
+    scenarios = itertools.cycle(zip(evaluator.periods[period], known, strict=True))
+    for operator, trial in itertools.islice(scenarios, MOST_STEPS * len(known)):
+        assert trial.intact is not None
+        before = plan[period].copy()
+        if not (relieved := relieve_after(None, trial.intact)):
             return relieved
-        holding = holding + 1 if np.array_equal(circuits, study.existing + plan[period]) else 1
+        if outage := operator.worst_outage(plan[period], trial.intact):
+            if not (relieved := relieve_after(outage, trial.intact)):
+                return relieved
+            holding = 0
+        else:
+            holding = holding + 1 if np.array_equal(before, plan[period]) else 1
         if holding == len(known):
             return True
     return False

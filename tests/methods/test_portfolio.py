@@ -33,12 +33,12 @@ class Proving(Planner):
         self.bound = self.reach * 1e6 * self.tasks / (self.tasks + 1)
 
 
-def search_share(monkeypatch, focus, workers, *, improving, reach=0.5):
+def search_share(monkeypatch, focus, workers, *, improving, reach=0.5, study=STUDY):
     """In the second half of twenty simulated minutes, while the bound nears `reach` times the first cost."""
     monkeypatch.setattr(portfolio, "SearchPlanner", Searching)
     monkeypatch.setattr(portfolio, "Frontier", Proving)
     monkeypatch.setattr(Proving, "reach", reach)
-    planner, running, tickets = portfolio.Portfolio(STUDY, focus=focus), [], itertools.count()
+    planner, running, tickets = portfolio.Portfolio(study, focus=focus), [], itertools.count()
     now, spent = 0.0, {"search": 0.0, "proof": 0.0}
     while now < 1200:
         while len(running) < workers:
@@ -65,3 +65,8 @@ def test_workers_stay_with_the_search_when_the_proof_has_stalled_too(monkeypatch
 
 def test_workers_go_to_a_proof_whose_end_is_in_sight(monkeypatch):
     assert search_share(monkeypatch, "balanced", 2, improving=True, reach=0.998) < 0.5
+
+
+def test_a_relaxed_model_leaves_most_of_the_time_to_the_proof(monkeypatch):
+    transport = Study(STUDY.case, model="transport")
+    assert search_share(monkeypatch, "balanced", 2, improving=True, study=transport) == pytest.approx(0.2, abs=0.04)

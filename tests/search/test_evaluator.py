@@ -98,7 +98,47 @@ def test_relief_builds_the_cheaper_remedy_without_an_lp():
     assert evaluator.lps == before
 
 
+def test_relief_makes_a_plan_secure_without_an_lp():
+    case = make_case([0, 150], [150, 0], [(1, 2, 2, 0.1, 100, 50, 3), (1, 2, 0, 0.2, 60, 20, 3)])
+    evaluator = Evaluator(Study(case, security="n-1"))
+    like = evaluator.operate(np.array([[1, 0]]))
+    before = evaluator.lps
+    # After the loss of an existing circuit, the other carries 100 MW and the weak one 50.
+    assert repair(evaluator, np.array([[0, 0]]), Style(by_relief=True), like).plan.tolist() == [[0, 1]]
+    assert evaluator.lps == before
+
+
+def test_an_outage_needs_no_lp_while_the_dispatch_that_survived_it_still_does():
+    evaluator = Evaluator(Study(paper_case("garver6"), redispatch=True, security="n-1"))
+    plan = prune(evaluator, repair(evaluator, evaluator.study.lower)).plan
+    fresh = Evaluator(evaluator.study)
+    assert fresh.operate(plan).cost == oracle.plan_cost(fresh.study, plan)
+    first = fresh.lps
+    assert fresh.operate(plan).cost < math.inf
+    assert first > fresh.lps - first == 1
+
+
+def test_a_dispatch_that_leaves_an_island_out_of_balance_survives_nothing():
+    case = make_case([0, 0, 50], [50, 0, 0], [(1, 2, 2, 0.1, 100, 50, 3), (2, 3, 0, 0.1, 100, 20, 3)])
+    network, lost = flows.Network(flows.Grid(Study(case)), np.array([2, 0])), np.array([0])
+    assert network.overload_without(lost, network.transfers(lost), np.array([[50.0], [0], [-50]]), True) == math.inf
+
+
 def test_a_repair_gives_up_at_its_budget():
     evaluator = Evaluator(Study(paper_case("garver6")))
     assert repair(evaluator, evaluator.study.lower, Style(budget=150)) is None
     assert repair(evaluator, evaluator.study.lower, Style(budget=400)).cost >= 200
+
+
+def test_a_prune_with_no_goal_tries_the_drops_that_one_with_a_goal_guesses_will_fail():
+    case = make_case([0, 150], [150, 0], [(1, 2, 2, 0.1, 100, 50, 3)])
+    evaluator = Evaluator(Study(case, security="n-1-preventive"))
+    assert prune(evaluator, evaluator.operate(np.array([[3]])), goal=1e6).plan.tolist() == [[1]]
+    before, needed = evaluator.lps, evaluator.operate(np.array([[1]]))
+    spent = evaluator.lps - before
+    assert prune(evaluator, needed, goal=1e6).plan.tolist() == [[1]]
+    assert evaluator.lps - before == spent
+
+    evaluator.needed_at[:] = 0
+    assert prune(evaluator, evaluator.operate(np.array([[3]])), goal=1e6).plan.tolist() == [[3]]
+    assert prune(evaluator, evaluator.operate(np.array([[3]]))).plan.tolist() == [[1]]

@@ -60,6 +60,13 @@ def test_a_new_route_runs_through_buses_that_nothing_reaches(monkeypatch):
     assert ruin.plan.tolist() == [[0, 1, 1, 1]]
 
 
+@pytest.mark.parametrize(("later", "expected"), [(1, [[1, 0], [1, 0]]), (0, [[0, 0], [3, 0]])])
+def test_a_ruin_can_spare_the_earlier_or_the_later_years(monkeypatch, later, expected):
+    monkeypatch.setattr(ruins, "LATER_YEARS", later)
+    site = Site(None, np.array([[1, 0], [3, 0]]), np.random.default_rng(0), np.ones(2))
+    assert ruins.in_some_years(site, ruins.Ruin(site.cleared([0]))).plan.tolist() == expected
+
+
 def test_plans_near_the_best_are_offered_when_alternatives_are_asked_for():
     planner, tasks = SearchPlanner(Study(GARVER, model="transport"), 0, Alternatives(10, 0.0)), itertools.count()
     worker = drive(
