@@ -74,7 +74,7 @@ def test_a_run_that_is_killed_again_and_again_ends_at_the_same_proof(tmp_path, n
 @pytest.mark.skipif(not os.environ.get("TEPDIST_LONG_TESTS"), reason="long: set TEPDIST_LONG_TESTS=1")
 def test_the_46_bus_proof_survives_20_kills(tmp_path):
     rng = random.Random(46)
-    delays = sorted(0.1 * 100 ** rng.random() for _ in range(20))  # short ones first, so that the proof outlasts them
+    delays = sorted(rng.uniform(0, 2.6) for _ in range(20))  # short ones first, so that the proof outlasts them
     assert kill_chain(tmp_path, shared("cases/south46"), delays) == 20
     result = tepdist.resume(tmp_path / "run", time_limit="10m")
     assert (result.status, result.cost) == ("optimal", 154_420)

@@ -18,7 +18,7 @@ import tepdist
 from tepdist.api import methods
 from tepdist.runtime import driver, launch
 from tepdist.runtime.link import private_environment, shared_ray
-from tests.networks import ROOT
+from tests.networks import ROOT, shared
 from tests.processes import PATIENCE, Command, namespaces, saved, wait_until
 from tests.runtime.test_driver import BEST, GARVER, Call, Listed, outcome, solve, until_told
 
@@ -80,6 +80,22 @@ def test_losing_a_worker_the_actor_or_the_whole_node_changes_neither_optimum_nor
         result = command.json()
         assert (result["status"], result["cost"], result["lower_bound"]) == ("optimal", 200, 200)
         assert command.family() == []
+
+
+@pytest.mark.skipif(not os.environ.get("TEPDIST_LONG_TESTS"), reason="long: set TEPDIST_LONG_TESTS=1")
+def test_the_real_proof_survives_the_same_losses(tmp_path):
+    study = shared("cases/south46"), "--greenfield", "--redispatch", "--time-limit", "10m"
+    with Command("solve", *study, *SOLVE[2:], "run", cwd=tmp_path) as command:
+        both_at_work(command)[0].kill()
+        told(tmp_path / "run", "a worker on 127.0.0.1 was lost")
+        wait_until(lambda: command.family("ray::Board"), "the actor")[0].kill()
+        told(tmp_path / "run", "the actor was lost")
+        both_at_work(command)
+        command.family("raylet")[0].kill()
+        told(tmp_path / "run", "starting Ray again")
+        command.process.wait(700)
+        result = command.json()
+        assert (result["status"], result["cost"], result["lower_bound"]) == ("optimal", 402_748, 402_748)
 
 
 def test_runs_that_share_one_ray(tmp_path, monkeypatch):
