@@ -90,6 +90,9 @@ class Portfolio(Planner):
     def release(self, task: Task) -> None:
         self._running.pop(id(task))[1].release(task)
 
+    def set_aside(self, task: Task) -> None:
+        self._running.pop(id(task))[1].set_aside(task)
+
     def note_bound(self, task: Task, bound: float) -> None:
         if id(task) in self._running:
             self._running[id(task)][1].note_bound(task, bound)

@@ -119,6 +119,9 @@ class Planner:
     def release(self, task: Task) -> None:
         """Take back a task that was lost, so that its work is not dropped."""
 
+    def set_aside(self, task: Task) -> None:
+        """Learn that a task keeps failing. It holds no worker, but its work stays undone and is not to be redone."""
+
     def note_bound(self, task: Task, bound: float) -> None:
         """Learn of a bound that a running task reported."""
 

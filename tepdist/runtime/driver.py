@@ -170,6 +170,8 @@ class Driver:
             self.ledger.tally(task.strategy, failures=1, seconds=ended.seconds)
             if message := self.retries.failed(tried, ended.error or "it returned no findings"):
                 self.ledger.note(message)
+                if not isinstance(task, OfferStarts):
+                    self.planner.set_aside(task)
             return
         self.retries.succeeded(task)
         self.ledger.tally(task.strategy, tasks=1, seconds=ended.seconds, moves=findings.moves, lps=findings.lps)

@@ -17,7 +17,7 @@ class Try(NamedTuple):
 
 
 class Retries:
-    """A task that fails every try is set aside: its planner never hears that it ended, so its part stays open."""
+    """A task that fails every try is set aside: its planner gets no findings, so its part stays open."""
 
     def __init__(self) -> None:
         self.waiting: deque[Try] = deque()
@@ -29,7 +29,7 @@ class Retries:
         self._given_up.pop(task.strategy, None)
 
     def failed(self, tried: Try, error: str) -> str | None:
-        """Returns what the user should be told, if anything."""
+        """Returns what to tell the user if the task is set aside, or None if it will be tried again."""
         strategy = tried.task.strategy
         if tried.number < MOST_TRIES:
             self.waiting.append(Try(tried.task, tried.number + 1))

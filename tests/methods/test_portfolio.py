@@ -33,7 +33,7 @@ class Proving(Planner):
         self.bound = self.reach * 1e6 * self.tasks / (self.tasks + 1)
 
 
-def search_share(monkeypatch, focus, workers, *, improving, reach=0.5, study=STUDY):
+def search_share(monkeypatch, focus, workers, *, improving, reach=0.5, study=STUDY, failing=None):
     """In the second half of twenty simulated minutes, while the bound nears `reach` times the first cost."""
     monkeypatch.setattr(portfolio, "SearchPlanner", Searching)
     monkeypatch.setattr(portfolio, "Frontier", Proving)
@@ -45,7 +45,10 @@ def search_share(monkeypatch, focus, workers, *, improving, reach=0.5, study=STU
             task = planner.next_task(Standing([Priced(1e6 - 1.5 * now * improving, STUDY.lower)], 0, workers))
             heapq.heappush(running, (now + task.seconds, next(tickets), task))
         now, _, task = heapq.heappop(running)
-        planner.record(task, Findings(moves=1000), task.seconds)
+        if task.strategy == failing and now < 100:
+            planner.set_aside(task)
+        else:
+            planner.record(task, Findings(moves=1000), task.seconds)
         spent[task.strategy] += task.seconds * (now > 600)
     return spent["search"] / sum(spent.values())
 
@@ -70,3 +73,8 @@ def test_workers_go_to_a_proof_whose_end_is_in_sight(monkeypatch):
 def test_a_relaxed_model_leaves_most_of_the_time_to_the_proof(monkeypatch):
     transport = Study(STUDY.case, model="transport")
     assert search_share(monkeypatch, "balanced", 2, improving=True, study=transport) == pytest.approx(0.2, abs=0.04)
+
+
+@pytest.mark.parametrize("failing", ["search", "proof"])
+def test_tasks_that_were_set_aside_cost_their_side_no_workers(monkeypatch, failing):
+    assert search_share(monkeypatch, "balanced", 2, improving=True, failing=failing) == pytest.approx(0.8, abs=0.04)

@@ -172,8 +172,12 @@ def test_a_part_that_always_fails_holds_the_bound_down_until_a_resume_does_it():
         def task(self, part):
             return Call(fail, "sift") if part == 3 else super().task(part)
 
-    planner = Poisoned(GARVER)
+        def set_aside(self, task):
+            given_up.append(task.strategy)
+
+    planner, given_up = Poisoned(GARVER), []
     run = solve(planner)
+    assert given_up == ["sift"]
     assert outcome(run) == ("failed", 200, GARVER.investment(planner.plans[3][0]))
     assert run.strategies[0].failures == 3
     assert "ZeroDivisionError: no good (test_driver.py" in run.summary.reasons[0]
