@@ -88,7 +88,8 @@ class Benchmark:
         for subject in self.large_studies():
             if "tepdist" in (runs := self.side_by_side(subject)):
                 ours, peers = runs["tepdist"], [run for name, run in runs.items() if name != "tepdist" and run["holds"]]
-                row = {"Study": subject.title, "Paper": _published(subject), "tepdist at 15 s": cost(at(ours, 15)[0])}
+                row = {"Study": subject.title, "Paper": _published(subject)}
+                row |= {"tepdist at 15 s": cost(at(ours, 15)[0]), "At 1 min": cost(at(ours, 60)[0])}
                 row |= {NAMES[name]: final_cost(runs.get(name)) for name in NAMES}
                 better = min((at(run)[0] for run in peers), default=math.inf)
                 yield row | {"tepdist passes both at": took(seconds_to(ours, better)) if len(runs) > 1 else "not run"}
