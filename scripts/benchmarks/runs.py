@@ -2,6 +2,7 @@
 
 import json
 import math
+import subprocess
 import sys
 import tempfile
 import time
@@ -24,7 +25,7 @@ from tepdist.store.reader import read_run
 TEPDIST = str(Path(sys.executable).with_name("tepdist"))
 FORMS = ("tight", "paper")
 PILOT_SECONDS = 30.0
-RESUMED_SECONDS = 20.0
+RESUMED_SECONDS, POLL_SECONDS = 20.0, 0.1
 SAME_COST = 1 + 1e-9
 
 Run = dict[str, Any]
@@ -133,14 +134,27 @@ class Runs:
 
 
 def resumed(folder: Path) -> Run:
-    """A run folder's size, and how soon a resumed run raises its bound, beside how long Ray takes to start."""
-    began, before = time.monotonic(), read_run(folder).summary.seconds
+    """A run folder's size, and how soon a resumed run searches and gains, beside how long Ray takes to start."""
+    before, began = read_run(folder).summary, time.monotonic()
     with shared_ray():
         ray_seconds = time.monotonic() - began
     size = sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
-    measured([TEPDIST, "resume", str(folder), f"--time-limit={RESUMED_SECONDS}", "--json"])
-    gains = [step.seconds - before for step in read_run(folder).progress if step.seconds > before]
-    return {"folder_mb": size / 2**20, "ray_seconds": ray_seconds, "resumed_gain_seconds": min(gains, default=None)}
+    began = time.monotonic()
+    command = [TEPDIST, "resume", str(folder), f"--time-limit={RESUMED_SECONDS}", "--json"]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        # A sitting first saves its status once it has loaded the checkpoint and handed out tasks.
+        while read_run(folder).summary.sittings == before.sittings:
+            if process.poll() is not None:
+                raise SystemExit(f"{' '.join(command)} did not search")
+            time.sleep(POLL_SECONDS)
+        searching = time.monotonic() - began
+    gains = [step.seconds - before.seconds for step in read_run(folder).progress if step.seconds > before.seconds]
+    return {
+        "folder_mb": size / 2**20,
+        "ray_seconds": ray_seconds,
+        "resumed_search_seconds": searching,
+        "resumed_gain_seconds": min(gains, default=None),
+    }
 
 
 def fed(folder: Path) -> Run:

@@ -19,6 +19,7 @@ P1, P2 = "northeast87-p1", "northeast87-p2"
 SEEDS = 3
 PROOF_SEEDS = 5  # the size of a proof's tree varies widely
 GAP_SECONDS = (15, 30, 60, 120, 300, 900, 1800)
+LONG_PROOFS = (Subject(P1, "WR"), 9), (Subject(P1, "NOR"), 6)  # with their lengths in full runs
 MEMORY_MINUTES = (1, 5, 10, 15, 30, 45)
 RATE, YEARS_APART = 0.1, 6
 WORKER, ACTOR = "ray::Worker", "ray::Board"
@@ -206,26 +207,29 @@ class Benchmark:
         return self.runs.tepdist(subject, length * self.seconds, 0, ["--focus=proof"], "_proof", resumed)
 
     def gaps(self) -> Rows:
-        for subject, length in ((Subject(P1, "WR"), 9), (Subject(P1, "NOR"), 6)):
+        for subject, length in LONG_PROOFS:
             if run := self.long_proof(subject, length):
                 row = {"Study": subject.title, "Cost": cost(at(run)[0])}
                 reached = {seconds: gap(run, seconds + 2) for seconds in GAP_SECONDS if seconds <= run["limit"]}
                 yield row | {f"{seconds} s": reached.get(seconds, "") for seconds in GAP_SECONDS}
 
     def memory(self) -> Rows:
-        if run := self.long_proof(Subject(P1, "WR"), 9):
+        if run := self.long_proof(*LONG_PROOFS[0]):
             points = [point for point in run["memory_curve"] if point[0] / 60 in MEMORY_MINUTES]
             for column, title in enumerate(("The driver, with the frontier", "Workers, actor and Ray"), 1):
                 yield {"Memory": title} | {f"{point[0] // 60} min": f"{point[column]:,} MB" for point in points}
 
     def resuming(self) -> Rows:
-        if run := self.long_proof(Subject(P1, "WR"), 9):
-            yield {
-                "After": limit(run),
-                "Run folder": f"{run['folder_mb']:.1f} MB",
-                "`resume` improves on it at": took(run["resumed_gain_seconds"] or math.inf),
-                "Ray's start, with its workers": took(run["ray_seconds"]),
-            }
+        for subject, length in LONG_PROOFS:
+            if run := self.long_proof(subject, length):
+                searching = run.get("resumed_search_seconds")
+                yield {
+                    "After": f"{subject.title}, {limit(run)}",
+                    "Run folder": f"{run['folder_mb']:.1f} MB",
+                    "Searching again at": took(searching) if searching else "not measured",
+                    "First gain at": took(run["resumed_gain_seconds"] or math.inf),
+                    "Ray's start, with its workers": took(run["ray_seconds"]),
+                }
 
     def feeding(self) -> Rows:
         if run := self.runs.tepdist(Subject(P1, "WR"), self.seconds / 5, tag="_fed", then=fed):
