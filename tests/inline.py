@@ -12,6 +12,7 @@ class InlineWorker:
 
     def __init__(self, study, seconds=60.0):
         self.study = study
+        self.counted = False
         self.plans = []
         self.bounds = []
         self.deadline = time.monotonic() + seconds

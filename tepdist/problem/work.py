@@ -46,6 +46,10 @@ class Worker(Protocol):
     def best(self) -> Plan | None:
         """The plan that has that cost."""
 
+    @property
+    def counted(self) -> bool:
+        """Whether the run must repeat. Its seconds are then units of counted work, and no clock may steer a task."""
+
     def seconds_left(self) -> float:
         """Time until the task must return; 0 once the run is stopping."""
 
@@ -67,6 +71,7 @@ class Findings:
     moves: int = 0
     lps: int = 0
     detail: Any = None  # for the task's own planner
+    warnings: Sequence[str] = ()  # for the user, such as why no bound is claimed
 
 
 class Task(Protocol):

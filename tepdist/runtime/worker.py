@@ -59,7 +59,7 @@ class TaskWorker:
     """The `Worker` that one task sees."""
 
     def __init__(self, desk: Desk, order: Order, strategy: str) -> None:
-        self.study = desk.study
+        self.study, self.counted = desk.study, False
         self._desk, self._order, self._strategy = desk, order, strategy
         self._deadline = time.monotonic() + order.seconds
         self._offered = Pool(desk.pool_size)

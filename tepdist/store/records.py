@@ -44,6 +44,7 @@ class Summary:
     hosts: tuple[str, ...] = ()
     listed_all: bool = False  # it is proved that no alternative is missing
     reasons: tuple[str, ...] = ()  # why the study is infeasible, or why the run failed
+    warnings: tuple[str, ...] = ()  # what the run itself found that qualifies its result
 
 
 @dataclass(frozen=True)
