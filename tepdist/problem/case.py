@@ -74,6 +74,7 @@ class Scenario:
     gen_max_mw: Floats | None
     year: int | None = None  # given for all of a case's scenarios or for none
     weight: float = 1.0
+    gen_min_mw: Floats | None = None  # None where the buses' own minimum holds
 
 
 @dataclass(frozen=True, eq=False)

@@ -154,7 +154,7 @@ class Study:
         most = next(column for column in columns if column is not None)
         period = self.years.index(scenario.year)
         price = None if self.shed_cost is None else float(self.shed_cost * scenario.weight * self.discount[period])
-        least = np.minimum(self.case.buses.gen_min_mw, most)
+        least = np.minimum(self.case.buses.gen_min_mw if scenario.gen_min_mw is None else scenario.gen_min_mw, most)
         return OperatingState(scenario.name, period, scenario.load_mw, least, most, price)
 
     def _flag_faults(self) -> list[str]:

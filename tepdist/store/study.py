@@ -12,7 +12,7 @@ from tepdist.problem.study import Study
 from tepdist.store.files import read_table, write_table
 
 BUS_COLUMNS = ("load_mw", "gen_mw", "gen_max_mw", "gen_min_mw", "x", "y")
-SCENARIO_COLUMNS = ("load_mw", "gen_mw", "gen_max_mw")
+SCENARIO_COLUMNS = ("load_mw", "gen_mw", "gen_max_mw", "gen_min_mw")  # older run folders lack the last
 ENDS = ("from_bus", "to_bus")
 FLAGS = ("model", "redispatch", "greenfield", "shed_cost", "max_new", "security", "discount_rate")
 
@@ -59,7 +59,7 @@ def read_study(folder: Path, saved: dict[str, Any]) -> Study:
             row["scenario"],
             year=row["year"],
             weight=row["weight"],
-            **{name: _floats(row[name]) for name in SCENARIO_COLUMNS},
+            **{name: _floats(row.get(name)) for name in SCENARIO_COLUMNS},
         )
         for row in read_table(folder / "scenarios.arrow").to_pylist()
     )
