@@ -7,7 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from tepdist.api.methods import Method, planner_maker, resumed_method
-from tepdist.api.options import CorridorName, Duration, seconds_of, settings_of, study_of, workers_of
+from tepdist.api.options import (
+    CorridorName,
+    DefaultTime,
+    Duration,
+    seconds_of,
+    settings_of,
+    study_of,
+    units_of,
+    workers_of,
+)
 from tepdist.api.plans import PlanSource, plan_from, starts_from
 from tepdist.formats.cases import read_case
 from tepdist.problem.case import Case
@@ -22,6 +31,7 @@ __all__ = ["Case", "CheckResult", "InputError", "Progress", "Result", "check", "
 
 COMMAND_STARTED: ContextVar[float | None] = ContextVar("command_started", default=None)
 """Set by a command whose time limit counts from its own start, on the monotonic clock."""
+FIVE_MINUTES = DefaultTime("5m")
 
 
 def solve(
@@ -36,7 +46,8 @@ def solve(
     discount_rate: float | None = None,
     forbid: Sequence[CorridorName] = (),
     require: Sequence[CorridorName] = (),
-    time_limit: Duration | None = "5m",
+    time_limit: Duration | None = FIVE_MINUTES,
+    work_limit: float | str | None = None,
     gap: float | None = None,
     target: float | None = None,
     method: Method = "portfolio",
@@ -60,7 +71,7 @@ def solve(
     flags |= {"shed_cost": shed_cost, "max_new": max_new, "discount_rate": discount_rate}
     study = study_of(case, forbid=forbid, require=require, **flags)
     name, make_planner = planner_maker(method)
-    settings = settings_of(name, focus, seed, time_limit, gap, target, alternatives, within)
+    settings = settings_of(name, focus, seed, time_limit, gap, target, alternatives, within, work_limit)
     notes: list[str] = []
     starts = [] if start is None else starts_from(start, study, notes)
     sitting = Sitting(started, make_planner, workers_of(workers), checked_address(address), progress)
@@ -71,6 +82,7 @@ def resume(
     run: Result | str | Path,
     *,
     time_limit: Duration | None = None,
+    work_limit: float | str | None = None,
     method: Method | None = None,
     workers: int | None = None,
     address: str | None = None,
@@ -83,8 +95,9 @@ def resume(
     started = COMMAND_STARTED.get() or time.monotonic()
     folder = run.run_dir if isinstance(run, Result) else Path(run)
     seconds = None if time_limit is None else seconds_of(time_limit)
+    units = None if work_limit is None else units_of(work_limit)
     sitting = Sitting(started, resumed_method(folder, method), workers_of(workers), checked_address(address), progress)
-    return Result.of(sitting.resume(folder, seconds))
+    return Result.of(sitting.resume(folder, seconds, units))
 
 
 def check(

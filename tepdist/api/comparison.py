@@ -12,7 +12,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from tepdist.api.methods import planner_maker
-from tepdist.api.options import Duration, settings_of, workers_of
+from tepdist.api.options import DefaultTime, Duration, settings_of, workers_of
 from tepdist.problem.errors import InputError
 from tepdist.problem.study import Study
 from tepdist.runtime.link import checked_address, shared_ray
@@ -32,26 +32,33 @@ def compare(
     studies: Sequence[Study],
     methods: Sequence[str],
     seeds: int,
-    time_limit: Duration,
+    time_limit: Duration | None,
     *,
+    work_limit: float | str | None = None,
     workers: int | None = None,
     address: str | None = None,
     out: Path | None = None,
     on_trial: Callable[[Trial], object] = lambda _: None,
 ) -> Comparison:
-    """Run each trial that the folder lacks. A run's cost, bound and progress come from its own folder."""
+    """Run each trial that the folder lacks. A run's cost, bound and progress come from its own folder.
+
+    With neither limit, each run has a minute.
+    """
+    time_limit = DefaultTime("1m") if time_limit is None else time_limit
     if seeds < 1 or not methods:
         raise InputError("a comparison needs at least one method and one seed")
     makers = {method: planner_maker(method) for method in methods}
     settings = {
-        (method, seed): settings_of(name, "balanced", seed, time_limit, None, None, None, 0.0)
+        (method, seed): settings_of(name, "balanced", seed, time_limit, None, None, None, 0.0, work_limit)
         for method, (name, _) in makers.items()
         for seed in range(seeds)
     }
     for study, (method, (_, make)) in itertools.product(studies, makers.items()):
         make(study, settings[method, 0])  # so that a method refuses now, and not hours later
     workers, address = workers_of(workers), checked_address(address)
-    terms = {"studies": list(map(fingerprint, studies)), "seconds": settings[methods[0], 0].time_limit}
+    limits = settings[methods[0], 0]
+    terms = {"studies": list(map(fingerprint, studies)), "seconds": limits.time_limit}
+    terms |= {"work": limits.work_limit} if limits.work_limit else {}
 
     trials: list[Trial] = []
     wanted = list(itertools.product(range(seeds), zip(_labels(studies), studies, strict=True), makers))

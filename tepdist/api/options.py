@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,10 @@ SPAN = r"(\d+\.?\d*|\.\d+)\s*(min|[smhd]|$)\s*"
 MOST_ALTERNATIVES = 1000
 MOST_WORKERS = 100_000
 MOST_CIRCUITS = 1_000_000
+
+
+class DefaultTime(str):
+    """A time limit that the user did not give, so that a work limit takes its place."""
 
 
 def study_of(
@@ -70,6 +75,7 @@ def settings_of(
     target: float | None,
     alternatives: int | None,
     within: float,
+    work_limit: float | str | None = None,
 ) -> Settings:
     faults = _number_faults(("gap", gap, 0, 1), ("target", target, 0, math.inf), ("within", within, 0, math.inf))
     faults += _number_faults(
@@ -77,10 +83,13 @@ def settings_of(
     )
     if faults:
         raise InputError(*faults)
-    seconds = math.inf if time_limit is None else seconds_of(time_limit)
-    limit = seconds if seconds < math.inf else None
+    units = math.inf if work_limit is None else units_of(work_limit)
+    untimed = isinstance(time_limit, DefaultTime) and units < math.inf
+    seconds = math.inf if time_limit is None or untimed else seconds_of(time_limit)
     gap, target, alternatives = _plain(float, gap), _plain(float, target), _plain(int, alternatives)
-    return Settings(method, focus, int(seed), limit, gap, target, alternatives, float(within))
+    return Settings(
+        method, focus, int(seed), _finite(seconds), gap, target, alternatives, float(within), _finite(units)
+    )
 
 
 def seconds_of(duration: Duration) -> float:
@@ -97,6 +106,15 @@ def seconds_of(duration: Duration) -> float:
     return seconds
 
 
+def units_of(work_limit: float | str) -> float:
+    """A number above 0, or `none`, which is inf."""
+    text = str(work_limit).strip().lower()
+    with suppress(ValueError):
+        if text == "none" or 0 < float(text) < math.inf:
+            return math.inf if text == "none" else float(text)
+    raise InputError(f'--work-limit "{work_limit}" is not a number above 0, such as 30, nor none')
+
+
 def workers_of(workers: int | None) -> int | None:
     if faults := _number_faults(("workers", workers, 1, MOST_WORKERS), kind=Integral):
         raise InputError(*faults)
@@ -110,6 +128,10 @@ def _number_faults(*ranges: tuple[str, Any, float, float], kind: type = Real) ->
         for flag, value, least, most in ranges
         if value is not None and not (isinstance(value, kind) and least <= value <= most and value < math.inf)  # type: ignore[operator]
     ]
+
+
+def _finite(limit: float) -> float | None:
+    return limit if limit < math.inf else None
 
 
 def _plain(kind: type, value: Any) -> Any:

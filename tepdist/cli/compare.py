@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from tepdist.cli.flags import TIME, Address, Json, StudyFlags, Workers, print_json, tell, with_study_flags
+from tepdist.cli.flags import TIME, Address, Json, StudyFlags, Workers, WorkLimit, print_json, tell, with_study_flags
 
 if TYPE_CHECKING:
     from tepdist.views.comparison import Trial
@@ -18,7 +18,10 @@ def compare(
     flags: StudyFlags,
     methods: Annotated[str | None, Option(metavar="A,B,C", help="Names, or module:function. Default: all.")] = None,
     seeds: Annotated[int, Option(metavar="N", help="Runs of each method, with seeds from 0.")] = 5,
-    time_limit: Annotated[str, Option(metavar=TIME, help="For each run.")] = "1m",
+    time_limit: Annotated[
+        str | None, Option(metavar=TIME, help="For each run. Default: 1m, or none with --work-limit.")
+    ] = None,
+    work_limit: WorkLimit = None,
     workers: Workers = None,
     address: Address = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Default: one under runs/, the same each time.")] = None,
@@ -35,7 +38,15 @@ def compare(
     studies = [flags.study(case) for case in cases]
     with redirect_stdout(sys.stderr):  # a user's method may print
         folder, summary, whole = comparison.compare(
-            studies, names, seeds, time_limit, workers=workers, address=address, out=out, on_trial=_show
+            studies,
+            names,
+            seeds,
+            time_limit,
+            work_limit=work_limit,
+            workers=workers,
+            address=address,
+            out=out,
+            on_trial=_show,
         )
     rows = summary.to_pylist()
     if json:

@@ -18,6 +18,10 @@ CaseName = Annotated[str, Argument(metavar="CASE", help="A bundled name, a folde
 RunFolder = Annotated[Path, Argument(metavar="RUN", help="A run folder.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else, on standard output.")]
 Workers = Annotated[int | None, Option(metavar="N", help="Tasks to run at once. Default: one on every core.")]
+WorkLimit = Annotated[
+    str | None,
+    Option(metavar="N|none", help="Count work, about N seconds of it for each worker, so that the run repeats."),
+]
 Address = Annotated[str | None, Option(metavar="auto|HOST:PORT", help="A Ray cluster to run on.")]
 Focus = Annotated[str, Option(metavar="plans|balanced|proof", help="Lean towards cheaper plans or a higher bound.")]
 TIME = "90|10m|8h|none"

@@ -20,6 +20,7 @@ from tepdist.cli.flags import (
     RunFolder,
     StudyFlags,
     Workers,
+    WorkLimit,
     print_json,
     tell,
     with_study_flags,
@@ -36,7 +37,10 @@ STOP_SECONDS = 60.0  # a network file system can take this long to show the requ
 def solve(
     case: CaseName,
     flags: StudyFlags,
-    time_limit: Annotated[str, Option(metavar=TIME, help="Stop this long after the command's start.")] = "5m",
+    time_limit: Annotated[
+        str | None, Option(metavar=TIME, help="From the command's start. Default: 5m, or none with --work-limit.")
+    ] = None,
+    work_limit: WorkLimit = None,
     gap: Annotated[float | None, Option(metavar="FRACTION", help="Stop at this gap: 0.01 is 1 %.")] = None,
     target: Annotated[float | None, Option(metavar="COST", help="Stop at a plan that costs no more.")] = None,
     method: Annotated[str, Option(metavar="NAME", help="One of `tepdist methods`, or module:function.")] = "portfolio",
@@ -54,13 +58,15 @@ def solve(
     from tepdist import api
 
     call = partial(api.solve, flags.case(case), **flags.keywords, method=method, focus=focus, seed=seed, start=start)
-    call = partial(call, time_limit=time_limit, gap=gap, target=target, alternatives=alternatives, within=within)
+    call = partial(call, time_limit=api.FIVE_MINUTES if time_limit is None else time_limit, work_limit=work_limit)
+    call = partial(call, gap=gap, target=target, alternatives=alternatives, within=within)
     _sit(partial(call, workers=workers, address=address, out=out), json)
 
 
 def resume(
     run: RunFolder,
     time_limit: Annotated[str | None, Option(metavar=TIME, help="From now. Default: the run's first limit.")] = None,
+    work_limit: WorkLimit = None,
     method: Annotated[str | None, Option(metavar="MODULE:FUNCTION", help="Needed for a method of your own.")] = None,
     workers: Workers = None,
     address: Address = None,
@@ -69,7 +75,8 @@ def resume(
     """Carry on from a run folder."""
     from tepdist import api
 
-    _sit(partial(api.resume, run, time_limit=time_limit, method=method, workers=workers, address=address), json)
+    call = partial(api.resume, run, time_limit=time_limit, work_limit=work_limit, method=method)
+    _sit(partial(call, workers=workers, address=address), json)
 
 
 def status(

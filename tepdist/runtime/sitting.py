@@ -56,7 +56,7 @@ class Sitting:
             self._drive(planner, crew, ledger, writer, settings, signalled, starts)
         return read_run(writer.folder)
 
-    def resume(self, folder: Path, time_limit: float | None) -> SavedRun:
+    def resume(self, folder: Path, time_limit: float | None, work_limit: float | None = None) -> SavedRun:
         """With no `time_limit`, the run's own applies again."""
         study, settings = read_header(folder)
         with ExitStack() as stack:
@@ -80,6 +80,8 @@ class Sitting:
                     ledger.note(f"{fault}; carrying on with what is whole")
                 if goal_reached(settings, saved.cost, saved.summary.lower_bound):
                     settings = replace(settings, gap=None, target=None)  # whoever resumes such a run wants more
+                if work_limit is not None:
+                    settings = replace(settings, work_limit=work_limit)
                 if time_limit is not None:
                     settings = replace(settings, time_limit=time_limit)
                 self._drive(planner, crew, ledger, writer, settings, signalled)

@@ -140,7 +140,9 @@ def read_checkpoint(folder: Path, study: Study, damage: list[str]) -> tuple[list
 
 def _read_summary(path: Path) -> Summary:
     summary = Summary(**read_json(path))
-    return replace(summary, **{name: tuple(getattr(summary, name)) for name in ("hosts", "reasons", "warnings")})
+    return replace(
+        summary, hosts=tuple(summary.hosts), reasons=tuple(summary.reasons), warnings=tuple(summary.warnings)
+    )
 
 
 def _recover_plans(folder: Path, study: Study, settings: Settings, damage: list[str]) -> list[Found]:

@@ -9,7 +9,16 @@ from tepdist.problem.work import Alternatives
 FORMAT = 1
 
 Status = Literal[
-    "optimal", "gap_reached", "target_reached", "time_limit", "stopped", "infeasible", "running", "finished", "failed"
+    "optimal",
+    "gap_reached",
+    "target_reached",
+    "time_limit",
+    "work_limit",
+    "stopped",
+    "infeasible",
+    "running",
+    "finished",
+    "failed",
 ]
 State = Literal["running", "finished", "dead"]
 
@@ -26,6 +35,7 @@ class Settings:
     target: float | None = None
     alternatives: int | None = None
     within: float = 0.0
+    work_limit: float | None = None  # units of counted work for each worker, in each `solve` or `resume`
 
     @property
     def listing(self) -> Alternatives | None:

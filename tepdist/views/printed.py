@@ -43,7 +43,7 @@ def result_lines(result: Result) -> Iterator[str]:
     yield why_it_stopped(run)
     yield from (f"  {reason}" for reason in result.reasons)
     folder = shlex.quote(str(run.folder))
-    unfinished = result.status in ("time_limit", "stopped", "failed")
+    unfinished = result.status in ("time_limit", "work_limit", "stopped", "failed")
     yield f"The run is in {folder}" + (f"; `tepdist resume {folder}` carries on." if unfinished else "")
 
 

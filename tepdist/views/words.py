@@ -9,6 +9,7 @@ OUTCOMES = {
     "gap_reached": "It stopped at the gap that was asked for.",
     "target_reached": "It stopped at the target cost.",
     "time_limit": "It stopped at the time limit.",
+    "work_limit": "It stopped at the work limit.",
     "stopped": "It was asked to stop.",
     "infeasible": "The study is infeasible: no plan can hold.",
     "running": "It is still running.",
