@@ -29,6 +29,7 @@ def comparison_tables(other="tabu"):
         for seed, (cost, seconds) in enumerate(seeds):
             run = {"case": "garver6", "method": method, "seed": seed, "lower_bound": 200.0 * (cost == 200)}
             status = "optimal" if cost == 200 else "time_limit"
+            run["warnings"] = ""
             runs.append({**run, "status": status, "cost": cost, "seconds": 10.0, "seconds_to_best": seconds, "lps": 50})
             if cost:
                 curves += [{**run, "seconds": 1.0, "cost": 2.0 * cost}, {**run, "seconds": seconds, "cost": cost}]

@@ -118,4 +118,6 @@ def check(
     flags: dict[str, Any] = {"model": model, "redispatch": redispatch, "greenfield": greenfield, "security": security}
     flags |= {"shed_cost": shed_cost, "max_new": max_new, "discount_rate": discount_rate}
     study = study_of(case, forbid=forbid, require=require, **flags)
-    return CheckResult.of(study, plan_from(plan, study, notes=[]))
+    notes: list[str] = []
+    built = plan_from(plan, study, notes)
+    return CheckResult.of(study, built, notes)

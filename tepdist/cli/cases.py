@@ -22,8 +22,9 @@ def check(
 
     study = flags.study(case)
     notes: list[str] = []
-    checked = CheckResult.of(study, plan_from(plan, study, notes))
+    built = plan_from(plan, study, notes)
     tell(notes)
+    checked = CheckResult.of(study, built, notes)
     print_json(check_json(checked)) if json else print(*check_lines(study, checked), sep="\n")
     raise Exit(0 if checked.holds else 1)
 

@@ -32,10 +32,17 @@ def compare(
 
     from tepdist.api import comparison
     from tepdist.methods import METHODS
-    from tepdist.views.printed import table_text
+    from tepdist.views.comparison import comparison_warnings
+    from tepdist.views.printed import table_text, warning_lines
 
     names = list(METHODS) if methods is None else [name.strip() for name in methods.split(",") if name.strip()]
     studies = [flags.study(case) for case in cases]
+    trials: list[Trial] = []
+
+    def on_trial(trial: "Trial") -> None:
+        trials.append(trial)
+        _show(trial)
+
     with redirect_stdout(sys.stderr):  # a user's method may print
         folder, summary, whole = comparison.compare(
             studies,
@@ -46,14 +53,14 @@ def compare(
             workers=workers,
             address=address,
             out=out,
-            on_trial=_show,
+            on_trial=on_trial,
         )
-    rows = summary.to_pylist()
+    rows, warnings = summary.to_pylist(), comparison_warnings(trials)
     if json:
-        print_json({"folder": str(folder.absolute()), "complete": whole, "summary": rows})
+        print_json({"folder": str(folder.absolute()), "complete": whole, "summary": rows, "warnings": warnings})
     elif rows:
         print(table_text([{name: "-" if cell is None else cell for name, cell in row.items()} for row in rows]))
-        print(f"\nThe tables, report.html and every run are in {folder}")
+        print(*warning_lines(warnings), f"\nThe tables, report.html and every run are in {folder}", sep="\n")
     if not whole:
         tell(["interrupted; the same command carries on"])
     raise Exit(0 if whole and any(row["plans"] for row in rows) else 1)

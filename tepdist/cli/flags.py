@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 if TYPE_CHECKING:
-    from tepdist.problem.case import Case
     from tepdist.problem.study import Study
 
 CaseName = Annotated[str, Argument(metavar="CASE", help="A bundled name, a folder, a workbook or a MATPOWER file.")]
@@ -60,17 +59,17 @@ class StudyFlags:
         self.keywords |= {"shed_cost": shed_cost, "max_new": max_new, "discount_rate": discount_rate}
         self.keywords |= {"security": security, "forbid": forbid or [], "require": require or []}
 
-    def case(self, name: str) -> "Case":
+    def study(self, name: str) -> "Study":
+        """Tells the user at once how the case was read, and what is doubtful: the result may be hours away."""
+        from tepdist.api.options import study_of
         from tepdist.formats.cases import read_case
+        from tepdist.problem.warnings import PREFIX, doubts_about
 
         case = read_case(name, self.candidates)
         tell(case.notes)
-        return case
-
-    def study(self, name: str) -> "Study":
-        from tepdist.api.options import study_of
-
-        return study_of(self.case(name), **self.keywords)
+        study = study_of(case, **self.keywords)
+        tell(PREFIX + doubt for doubt in doubts_about(study))
+        return study
 
 
 def with_study_flags(command: Callable[..., None]) -> Callable[..., None]:

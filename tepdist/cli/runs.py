@@ -57,7 +57,8 @@ def solve(
     """Find the cheapest plan, and prove a bound."""
     from tepdist import api
 
-    call = partial(api.solve, flags.case(case), **flags.keywords, method=method, focus=focus, seed=seed, start=start)
+    read = flags.study(case).case
+    call = partial(api.solve, read, **flags.keywords, method=method, focus=focus, seed=seed, start=start)
     call = partial(call, time_limit=api.FIVE_MINUTES if time_limit is None else time_limit, work_limit=work_limit)
     call = partial(call, gap=gap, target=target, alternatives=alternatives, within=within)
     _sit(partial(call, workers=workers, address=address, out=out), json)

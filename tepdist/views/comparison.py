@@ -9,12 +9,15 @@ import pyarrow as pa
 
 from tepdist.store.reader import SavedRun
 from tepdist.store.tables import REAL, TEXT, WHOLE
+from tepdist.views.words import run_warnings
 
 Rows = list[dict[str, Any]]
 
 KEY = {"case": TEXT, "method": TEXT, "seed": WHOLE}
 RUNS = pa.schema(
-    KEY | {"status": TEXT, "cost": REAL, "lower_bound": REAL, "seconds": REAL, "seconds_to_best": REAL, "lps": WHOLE}
+    KEY
+    | {"status": TEXT, "cost": REAL, "lower_bound": REAL, "seconds": REAL, "seconds_to_best": REAL, "lps": WHOLE}
+    | {"warnings": TEXT}  # one to a line, since the table is also written as CSV
 )
 CURVES = pa.schema(KEY | {"seconds": REAL, "cost": REAL, "lower_bound": REAL})
 SUMMARY = pa.schema(
@@ -38,6 +41,7 @@ def comparison_tables(trials: Sequence[Trial]) -> dict[str, pa.Table]:
         gains = [step.seconds for step in run.progress if step.improved == "cost"]
         row = key | {"status": summary.status, "cost": run.cost, "lower_bound": summary.lower_bound}
         row |= {"seconds": summary.seconds, "seconds_to_best": max(gains, default=None)}
+        row["warnings"] = "\n".join(" ".join(warning.splitlines()) for warning in run_warnings(run))
         runs.append(row | {"lps": sum(tally.lps for tally in run.strategies)})
         curves += [key | step._asdict() for step in run.progress]
     tables = {"summary": (standings(runs), SUMMARY), "runs": (runs, RUNS), "curves": (curves, CURVES)}
@@ -49,6 +53,23 @@ def grouped(rows: Rows, *columns: str) -> dict[tuple[Any, ...], Rows]:
     for row in rows:
         groups.setdefault(tuple(row[column] for column in columns), []).append(row)
     return groups
+
+
+def case_warnings(runs: Rows) -> list[str]:
+    """Each warning of one case's runs, once. One that only some methods met names them."""
+    methods: dict[str, dict[str, None]] = {}
+    for run in runs:
+        for warning in run["warnings"].splitlines():
+            methods.setdefault(warning, {})[run["method"]] = None
+    everyone = len(grouped(runs, "method"))
+    return [warning if len(met) == everyone else f"{', '.join(met)}: {warning}" for warning, met in methods.items()]
+
+
+def comparison_warnings(trials: Sequence[Trial]) -> list[str]:
+    cases = grouped(comparison_tables(trials)["runs"].to_pylist(), "case")
+    return [
+        f"{case}: " * (len(cases) > 1) + warning for (case,), runs in cases.items() for warning in case_warnings(runs)
+    ]
 
 
 def standings(runs: Rows) -> Rows:

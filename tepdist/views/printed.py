@@ -1,15 +1,16 @@
 """Results as text, for a terminal or a file."""
 
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from tepdist.problem.study import Study
+from tepdist.problem.warnings import PREFIX
 from tepdist.store.reader import SavedRun
 from tepdist.views.result import CheckResult, Result
-from tepdist.views.words import assumptions, clock, figure, headline, percent, why_it_stopped
+from tepdist.views.words import assumptions, clock, figure, headline, percent, run_warnings, why_it_stopped
 
 SHOWN_EVENTS = 10
 SHOWN_FLOWS = 5
@@ -29,6 +30,10 @@ def study_line(study: Study) -> str:
     return f"{study.case.name}: {', '.join(assumptions(study))}"
 
 
+def warning_lines(warnings: Iterable[str]) -> list[str]:
+    return [PREFIX + warning for warning in warnings]
+
+
 def result_lines(result: Result) -> Iterator[str]:
     run = result._run
     if result.plan.num_rows:
@@ -42,6 +47,7 @@ def result_lines(result: Result) -> Iterator[str]:
         yield f"Investment is {figure(result.investment)}, and {figure(result.load_shed_mw)} MW of load is shed."
     yield why_it_stopped(run)
     yield from (f"  {reason}" for reason in result.reasons)
+    yield from warning_lines(result.warnings)
     folder = shlex.quote(str(run.folder))
     unfinished = result.status in ("time_limit", "work_limit", "stopped", "failed")
     yield f"The run is in {folder}" + (f"; `tepdist resume {folder}` carries on." if unfinished else "")
@@ -58,6 +64,7 @@ def status_lines(run: SavedRun) -> Iterator[str]:
     else:
         yield f"State: finished. {why_it_stopped(run)}"
     yield from (f"  {reason}" for reason in summary.reasons)
+    yield from warning_lines(run_warnings(run))
     yield from (f"{clock(event.seconds):>9}  {event.message}" for event in run.events[-SHOWN_EVENTS:])
 
 
@@ -65,6 +72,7 @@ def check_lines(study: Study, checked: CheckResult) -> Iterator[str]:
     yield study_line(study)
     yield "The plan holds." if checked.holds else f"The plan fails: {checked.failure}."
     yield f"Cost {figure(checked.cost)}, load shed {figure(round(checked.load_shed_mw, 3))} MW."
+    yield from warning_lines(checked.warnings)
     if fullest := checked.flows.sort_by([("loading", "descending")]).slice(0, SHOWN_FLOWS).to_pylist():
         rows = [row | {"flow_mw": round(row["flow_mw"], 1), "loading": percent(row["loading"])} for row in fullest]
         yield from ("", "The fullest corridors:", table_text(rows))

@@ -1,5 +1,6 @@
 """What `solve` and `check` give back, as Python objects and as JSON."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from html import escape
@@ -12,10 +13,11 @@ import pyarrow as pa
 from tepdist.problem.arrays import Plan
 from tepdist.problem.entries import entries_of
 from tepdist.problem.study import Study
+from tepdist.problem.warnings import study_warnings, warnings_among
 from tepdist.store.reader import SavedRun
 from tepdist.store.records import Status, Step, Tally
 from tepdist.store.tables import REAL, TEXT, WHOLE, records_table
-from tepdist.views.words import figure, headline, why_it_stopped
+from tepdist.views.words import figure, headline, run_warnings, why_it_stopped
 
 if TYPE_CHECKING:
     from tepdist.verify.check import StateVerdict
@@ -41,9 +43,11 @@ class CheckResult:
     failure: str | None
     flows: pa.Table = field(repr=False)
     dispatch: pa.Table = field(repr=False)
+    warnings: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, study: Study, plan: Plan) -> Self:
+    def of(cls, study: Study, plan: Plan, notes: Sequence[str] = ()) -> Self:
+        """`notes` are those on how the plan was read."""
         from tepdist.verify.check import check_plan
 
         verdict = check_plan(study, plan)
@@ -52,7 +56,8 @@ class CheckResult:
             flows.append(_labelled(_flows(study, plan[state.period], served), study, served))
             dispatch.append(_labelled(_dispatch(study, state.load_mw, served), study, served))
         figures = float(verdict.cost), float(verdict.investment), float(verdict.load_shed_mw)
-        return cls(verdict.holds, *figures, verdict.failure, pa.concat_tables(flows), pa.concat_tables(dispatch))
+        tables = pa.concat_tables(flows), pa.concat_tables(dispatch)
+        return cls(verdict.holds, *figures, verdict.failure, *tables, study_warnings(study, *warnings_among(notes)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,13 +74,16 @@ class Result:
     reasons: tuple[str, ...]  # why the study is infeasible, or why the run failed
     alternatives_complete: bool = field(repr=False)
     _run: SavedRun = field(repr=False)
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, run: SavedRun) -> Self:
         summary = run.summary
         investment = run.study.investment(run.plans[0].plan) if run.plans else None
         figures = run.cost, investment, summary.lower_bound, run.gap, summary.seconds
-        return cls(summary.status, *figures, run.folder.absolute(), summary.reasons, summary.listed_all, run)
+        return cls(
+            summary.status, *figures, run.folder.absolute(), summary.reasons, summary.listed_all, run, run_warnings(run)
+        )
 
     @cached_property
     def plan(self) -> pa.Table:
@@ -118,16 +126,18 @@ class Result:
             return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts) + "</tr>"
 
         lines = [headline(self._run), why_it_stopped(self._run), *self.reasons]
+        warnings = "".join(f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in self.warnings)
         rows = [row("th", self.plan.column_names), *(row("td", entry.values()) for entry in self.plan.to_pylist())]
         table = f"<table>{''.join(rows)}</table>" if self.plan.num_rows else ""
-        return f"<p><b>{escape(self._run.study.case.name)}</b><br>{'<br>'.join(map(escape, lines))}</p>{table}"
+        name = escape(self._run.study.case.name)
+        return f"<p><b>{name}</b><br>{'<br>'.join(map(escape, lines))}</p>{warnings}{table}"
 
 
 def result_json(result: Result) -> dict[str, Any]:
     run = result._run
     names = ["status", "cost", "lower_bound", "gap", "load_shed_mw", "seconds"]
     fields = {name: getattr(result, name) for name in names + ["investment"] * (run.study.shed_cost is not None)}
-    fields |= {"run_dir": str(result.run_dir), "plan": result.plan.to_pylist()}
+    fields |= {"run_dir": str(result.run_dir), "plan": result.plan.to_pylist(), "warnings": list(result.warnings)}
     if run.settings.listing:
         fields["alternatives"] = [{"cost": cost, "plan": plan.to_pylist()} for cost, plan in result.alternatives]
         fields["alternatives_complete"] = result.alternatives_complete
@@ -144,7 +154,8 @@ def status_json(run: SavedRun) -> dict[str, Any]:
 
 
 def check_json(checked: CheckResult) -> dict[str, Any]:
-    return {name: value.to_pylist() if isinstance(value, pa.Table) else value for name, value in vars(checked).items()}
+    lists = {"flows": checked.flows.to_pylist(), "dispatch": checked.dispatch.to_pylist()}
+    return vars(checked) | lists | {"warnings": list(checked.warnings)}
 
 
 def plan_table(study: Study, plan: Plan) -> pa.Table:

@@ -1,6 +1,7 @@
 """A run's figures and outcome in words."""
 
 from tepdist.problem.study import Study
+from tepdist.problem.warnings import study_warnings
 from tepdist.store.reader import SavedRun
 
 MODELS = {"dc": "DC", "disjunctive": "disjunctive DC", "hybrid": "hybrid", "transport": "transport"}
@@ -47,6 +48,10 @@ def headline(run: SavedRun) -> str:
 
 def why_it_stopped(run: SavedRun) -> str:
     return OUTCOMES.get(run.summary.status, run.summary.status)
+
+
+def run_warnings(run: SavedRun) -> tuple[str, ...]:
+    return study_warnings(run.study, *run.summary.warnings)
 
 
 def assumptions(study: Study) -> list[str]:

@@ -1,5 +1,4 @@
 import csv
-import json
 import os
 import pty
 import signal
@@ -9,38 +8,17 @@ from contextlib import suppress
 
 import pytest
 
-from tepdist import cli
-from tepdist.api import COMMAND_STARTED
-from tepdist.cli import runs
 from tests.processes import BIN, Command, saved, wait_until
 
 PLAN = "from_bus,to_bus,circuits\n2,6,4\n3,5,1\n4,6,2\n"
-FIELDS = {"status", "cost", "lower_bound", "gap", "load_shed_mw", "seconds", "run_dir", "plan"}
-
-
-@pytest.fixture
-def tepdist(tmp_path, monkeypatch, capsys, no_ray):
-    """The command, in this process: gives the exit code, standard output and standard error."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(cli, "_exit", sys.exit)
-    monkeypatch.setattr(runs, "STARTED", None)
-    monkeypatch.setattr(os, "environ", dict(os.environ))
-
-    def call(line):
-        monkeypatch.setattr(sys, "argv", ["tepdist", *line.split()])
-        with pytest.raises(SystemExit) as leaving:
-            cli.main()
-        assert COMMAND_STARTED.get() is None
-        out, err = capsys.readouterr()
-        return leaving.value.code, json.loads(out) if "--json" in line and out else out, err
-
-    return call
+FIELDS = {"status", "cost", "lower_bound", "gap", "load_shed_mw", "seconds", "run_dir", "plan", "warnings"}
 
 
 def test_solve_prints_one_object_and_the_other_commands_read_its_folder(tepdist, tmp_path):
     code, result, log = tepdist("solve garver6 --out run --json")
     assert (code, set(result)) == (0, FIELDS)
     assert [result[name] for name in ("status", "cost", "lower_bound", "gap")] == ["optimal", 200, 200, 0]
+    assert result["warnings"] == [] and "warning" not in log
     assert result["plan"][0] == {"corridor": 9, "from_bus": "2", "to_bus": "6", "circuits": 4, "cost": 120}
     assert "incumbent 200" in log and "\x1b" not in log
     assert len(list(csv.DictReader((tmp_path / "run/plan.csv").read_text(encoding="utf-8-sig").splitlines()))) == 3

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tepdist.views.comparison import Rows, grouped, standings
+from tepdist.views.comparison import Rows, case_warnings, grouped, standings
 from tepdist.views.report.curves import COLOURS, DASHES, Trace, cost_figure, step_line
 from tepdist.views.report.page import render
 
@@ -35,7 +35,8 @@ def comparison_page(runs: "pyarrow.Table", curves: "pyarrow.Table") -> str:
         for trace in traces:
             trace["line"] |= styles[trace["legendgroup"]]
         best = min(map(_cost, rows))
-        cases.append({"name": case, "best": best, "methods": ranked, "figure": cost_figure(traces)})
+        shown = {"methods": ranked, "figure": cost_figure(traces), "warnings": case_warnings(rows)}
+        cases.append({"name": case, "best": best} | shown)
     return render("comparison.html", cases=cases)
 
 

@@ -16,7 +16,7 @@ from tepdist.verify.reasons import reasons_for
 from tepdist.views.report.curves import COLOURS, cost_figure, step_line
 from tepdist.views.report.network import network_data
 from tepdist.views.report.page import render
-from tepdist.views.words import assumptions, why_it_stopped
+from tepdist.views.words import assumptions, run_warnings, why_it_stopped
 
 REASON_SECONDS = 30.0
 """Each reason is a check of its own, and a large plan under N-1 has more of them than anyone would wait for."""
@@ -47,6 +47,7 @@ def run_page(run: SavedRun) -> str:
         run=run,
         study=study,
         verdict=verdict,
+        warnings=run_warnings(run),
         why=why_it_stopped(run),
         assumptions=assumptions(study),
         reasons=sorted(reasons, key=lambda reason: (reason.entry.year or 0, -reason.entry.cost)),
