@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from tepdist.problem.study import Study
+from tepdist.store.records import Summary
 from tepdist.views.report import comparison_page, write_report
 from tests.networks import paper_case
 from tests.reports import comparison_tables, saved_run
@@ -38,6 +39,7 @@ def opened(browser, path, size=LAPTOP):
     page.on("request", lambda request: request.url == path.as_uri() or faults.append(request.url))
     page.goto(path.as_uri())
     page.wait_for_selector(".main-svg")
+    page.wait_for_function("() => !document.querySelector('#network:not([data-drawn])')")
     yield page
     page.close()
     assert faults == []
@@ -98,6 +100,17 @@ def test_the_87_bus_report(browser, tmp_path):
         assert SCRIPT in page.locator("#network .textpoint").all_text_contents()
         assert page.locator("main a").count() == 0
         assert_readable(page)
+
+
+def test_the_page_fits_a_narrowed_window_before_its_charts_are_drawn_again(browser, tmp_path):
+    """Plotly follows a resize only after a pause. The page is measured inside that pause, in the resize event."""
+    study = Study(paper_case("garver6"))
+    summary = Summary("time_limit", seconds=5.0, warnings=("a_path_with_no_spaces/" * 9,))
+    with opened(browser, write_report(saved_run(tmp_path, study, [np.full(study.shape, 4)], summary))) as page:
+        page.evaluate("() => addEventListener('resize', () => { window.wide = document.documentElement.scrollWidth })")
+        page.set_viewport_size(PHONE)
+        assert page.wait_for_function("() => window.wide").json_value() <= PHONE["width"]
+        page.wait_for_function("() => document.querySelector('.chart .main-svg').clientWidth < innerWidth")
 
 
 def test_the_map_follows_the_year_and_zooms(browser, tmp_path):
