@@ -31,10 +31,10 @@ class InlineWorker:
     def seconds_left(self):
         return max(0.0, self.deadline - time.monotonic())
 
-    def offer(self, plan):
+    def offer(self, plan, hints=None):
         key = plan.tobytes()
         if key not in self._costs:
-            self._costs[key] = cost = cost_if_holds(self.study, plan)
+            self._costs[key] = cost = cost_if_holds(self.study, plan, hints)
             if cost is not None:
                 self.plans.append(Priced(cost, plan.copy()))
                 self.plans.sort(key=lambda priced: priced.cost)

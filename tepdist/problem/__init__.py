@@ -1,1 +1,1 @@
-"""What is to be planned: frozen data, numpy only."""
+"""What is to be planned, as frozen data, and the terms that every other package shares."""

@@ -8,7 +8,7 @@ Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 Plan = NDArray[np.int64]
-"""`plan[period, corridor]`: the new circuits that stand by that period. It never falls from one period to the next.
+"""`plan[period, asset]`: the new units that stand by that period. It never falls from one period to the next.
 
 A study without years has one period.
 """

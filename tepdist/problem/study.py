@@ -8,9 +8,10 @@ from typing import Literal, get_args
 import numpy as np
 
 from tepdist.problem.arrays import Floats, Ints, Plan
+from tepdist.problem.assets import Assets, assets_of
 from tepdist.problem.case import BASE_MVA, Case, Scenario
 from tepdist.problem.errors import InputError
-from tepdist.problem.states import OperatingState, Outage
+from tepdist.problem.states import Generators, OperatingState, Outage
 
 Model = Literal["dc", "disjunctive", "hybrid", "transport"]
 Security = Literal["none", "n-1", "n-1-preventive"]
@@ -47,15 +48,19 @@ class Study:
         years = np.array([year or 0 for year in self.years], dtype=float)
         return (1 + (self.discount_rate or 0.0)) ** (years[0] - years)
 
-    @property
+    @cached_property
+    def assets(self) -> Assets:
+        return assets_of(self.case)
+
+    @cached_property
     def shape(self) -> tuple[int, int]:
         """The shape of a plan."""
-        return len(self.years), len(self.case.corridors)
+        return len(self.years), len(self.assets)
 
     @cached_property
     def price(self) -> Floats:
         """The cost of each entry of a plan, so that investment is linear in it; never negative."""
-        return np.outer(self.discount - np.append(self.discount[1:], 0.0), self.case.corridors.cost)
+        return np.outer(self.discount - np.append(self.discount[1:], 0.0), self.assets.unit_cost)
 
     def investment(self, plan: Plan) -> float:
         return float(np.vdot(self.price, plan))
@@ -74,13 +79,12 @@ class Study:
 
     @cached_property
     def upper(self) -> Floats:
-        """The most new circuits on each corridor, over all periods; inf where unlimited."""
-        corridors = self.case.corridors
-        upper = corridors.max_new.copy()
+        """The most new units of each asset, over all periods; inf where unlimited."""
+        upper = self.assets.max_new.copy()
         if self.max_new is not None:
             upper[np.isinf(upper)] = self.max_new
         upper[list(self.forbid)] = 0
-        return np.minimum(upper, corridors.route_max_new)
+        return np.minimum(upper, self.case.corridors.route_max_new)
 
     @cached_property
     def routes(self) -> tuple[tuple[Ints, int], ...]:
@@ -103,7 +107,7 @@ class Study:
 
     @property
     def exact(self) -> bool:
-        """Whether new circuits obey the voltage law."""
+        """Whether new circuits obey Kirchhoff's voltage law (KVL)."""
         return self.model in ("dc", "disjunctive")
 
     @cached_property
@@ -155,7 +159,9 @@ class Study:
         period = self.years.index(scenario.year)
         price = None if self.shed_cost is None else float(self.shed_cost * scenario.weight * self.discount[period])
         least = np.minimum(self.case.buses.gen_min_mw if scenario.gen_min_mw is None else scenario.gen_min_mw, most)
-        return OperatingState(scenario.name, period, scenario.load_mw, least, most, price)
+        buses = np.flatnonzero((least != 0) | (most != 0))  # a case gives each bus's generators as one, at no cost
+        generators = Generators(buses, least[buses], most[buses], np.zeros(len(buses)))
+        return OperatingState(scenario.name, period, scenario.load_mw, generators, price)
 
     def _flag_faults(self) -> list[str]:
         faults = [

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from tepdist.problem.arrays import Plan
+from tepdist.problem.states import Hints
 from tepdist.problem.study import Study
 
 OPTIMAL_GAP = 1e-6
@@ -53,7 +54,7 @@ class Worker(Protocol):
     def seconds_left(self) -> float:
         """Time until the task must return; 0 once the run is stopping."""
 
-    def offer(self, plan: Plan) -> float | None:
+    def offer(self, plan: Plan, hints: Hints | None = None) -> float | None:
         """Check a plan independently and, if it holds, share and keep it. Returns its cost, or None if it fails."""
 
     def report_bound(self, bound: float) -> None:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from tepdist.problem.arrays import Plan
+from tepdist.problem.states import Hints
 from tepdist.problem.study import Study
 from tepdist.problem.work import Kept, Task
 from tepdist.runtime.messages import Ended, Order, Posted
@@ -36,12 +37,12 @@ class Desk:
         if found and (self.heard is None or found.cost < self.heard.cost):
             self.heard = found
 
-    def check(self, plan: Plan) -> float | None:
+    def check(self, plan: Plan, hints: Hints | None) -> float | None:
         key = hashlib.blake2b(plan.tobytes(), digest_size=16).digest()
         if key not in self._checked:
             if len(self._checked) >= REMEMBERED_CHECKS:
                 self._checked.clear()
-            self._checked[key] = cost_if_holds(self.study, plan)
+            self._checked[key] = cost_if_holds(self.study, plan, hints)
         return self._checked[key]
 
     def run(self, order: Order, task: Task) -> Ended:
@@ -84,10 +85,10 @@ class TaskWorker:
             self._desk.post(Posted(self.evidence(), {self._order.ticket: self._bound}))
         return 0.0 if self._desk.halted else max(0.0, self._deadline - now)
 
-    def offer(self, plan: Plan) -> float | None:
+    def offer(self, plan: Plan, hints: Hints | None = None) -> float | None:
         given = np.reshape(plan, self.study.shape)
         plan = given.astype(np.int64)  # a copy, since a task goes on changing its own
-        cost = self._desk.check(plan) if (plan == given).all() else None
+        cost = self._desk.check(plan, hints) if (plan == given).all() else None
         if cost is not None and cost <= self._order.entry_cost:
             found = Found(float(cost), plan, self._strategy)
             if self._offered.add(found):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tepdist.problem.arrays import Floats, Plan
-from tepdist.problem.states import UNSERVED_TOLERANCE_MW, OperatingState, Outage
+from tepdist.problem.states import UNSERVED_TOLERANCE_MW, Hints, OperatingState, Outage
 from tepdist.problem.study import Study
 from tepdist.verify.balance import NOISE_MW
 from tepdist.verify.grid import Grid
@@ -60,7 +60,7 @@ def check_plan(study: Study, plan: Plan) -> Verdict:
     )
 
 
-def cost_if_holds(study: Study, plan: Plan) -> float | None:
+def cost_if_holds(study: Study, plan: Plan, hints: Hints | None = None) -> float | None:
     """The cost that `check_plan` gives, or None as soon as anything fails."""
     if plan.shape != study.shape or (plan % 1).any() or not study.allows(plan):
         return None
