@@ -1,11 +1,13 @@
 """The commands that need no run."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Exit, Option
 
 from tepdist.cli.flags import CaseName, Json, StudyFlags, print_json, tell, with_study_flags
+from tepdist.cli.interrupts import TIDY_SECONDS, unwinding
 
 
 @with_study_flags
@@ -43,7 +45,7 @@ def convert(
     if plan is None:
         # A case with years is converted without the rate that a study of it would need.
         flags.keywords["discount_rate"] = flags.keywords["discount_rate"] or 0.0
-        tell(convert(case, out, candidates=flags.candidates, study=flags.study(case)))
+        write = partial(convert, study=flags.study(case))
     else:
         from tepdist.store.reader import read_header
         from tepdist.store.study import FLAGS
@@ -57,7 +59,9 @@ def convert(
         built = plan_from(plan, study, notes)
         verdict = check_plan(study, built)
         tell(notes + [f"warning: the plan fails: {verdict.failure}"] * (not verdict.holds))
-        tell(convert(case, out, candidates=flags.candidates, plan=built, study=study, states=verdict.states))
+        write = partial(convert, study=study, plan=built, states=verdict.states)
+    with unwinding(TIDY_SECONDS):
+        tell(write(case, out, candidates=flags.candidates))
     print(out)
 
 
@@ -68,7 +72,9 @@ def export(
     """Write the whole problem for another solver."""
     from tepdist.models.export import export
 
-    export(flags.study(case), file)
+    study = flags.study(case)
+    with unwinding(TIDY_SECONDS):
+        export(study, file)
     print(file)
 
 

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option
 
 from tepdist.cli.flags import TIME, Address, Json, StudyFlags, Workers, WorkLimit, print_json, tell, with_study_flags
+from tepdist.cli.interrupts import unwinding
+from tepdist.problem.quoting import shell_word
 
 if TYPE_CHECKING:
     from tepdist.views.comparison import Trial
@@ -43,7 +45,7 @@ def compare(
         trials.append(trial)
         _show(trial)
 
-    with redirect_stdout(sys.stderr):  # a user's method may print
+    with unwinding(), redirect_stdout(sys.stderr):  # a user's method may print
         folder, summary, whole = comparison.compare(
             studies,
             names,
@@ -60,7 +62,9 @@ def compare(
         print_json({"folder": str(folder.absolute()), "complete": whole, "summary": rows, "warnings": warnings})
     elif rows:
         print(table_text([{name: "-" if cell is None else cell for name, cell in row.items()} for row in rows]))
-        print(*warning_lines(warnings), f"\nThe tables, report.html and every run are in {folder}", sep="\n")
+        print(
+            *warning_lines(warnings), f"\nThe tables, report.html and every run are in {shell_word(folder)}", sep="\n"
+        )
     if not whole:
         tell(["interrupted; the same command carries on"])
     raise Exit(0 if whole and any(row["plans"] for row in rows) else 1)

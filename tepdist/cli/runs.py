@@ -25,6 +25,9 @@ from tepdist.cli.flags import (
     tell,
     with_study_flags,
 )
+from tepdist.cli.interrupts import TIDY_SECONDS, unwinding
+from tepdist.cli.output import reader_left, verbatim, was_lost
+from tepdist.problem.quoting import shell_word
 
 if TYPE_CHECKING:
     from tepdist.views.result import Result
@@ -61,7 +64,7 @@ def solve(
     call = partial(api.solve, read, **flags.keywords, method=method, focus=focus, seed=seed, start=start)
     call = partial(call, time_limit=api.FIVE_MINUTES if time_limit is None else time_limit, work_limit=work_limit)
     call = partial(call, gap=gap, target=target, alternatives=alternatives, within=within)
-    _sit(partial(call, workers=workers, address=address, out=out), json)
+    _run_and_print(partial(call, workers=workers, address=address, out=out), json)
 
 
 def resume(
@@ -77,7 +80,7 @@ def resume(
     from tepdist import api
 
     call = partial(api.resume, run, time_limit=time_limit, work_limit=work_limit, method=method)
-    _sit(partial(call, workers=workers, address=address), json)
+    _run_and_print(partial(call, workers=workers, address=address), json)
 
 
 def status(
@@ -93,8 +96,9 @@ def status(
 
     saved, seen = read_run(run), -1.0
     if watch:
-        with progress_display(sys.stderr if json else sys.stdout) as show, suppress(KeyboardInterrupt):
-            while saved.state == "running":
+        stream = verbatim(sys.stderr if json else sys.stdout)
+        with suppress(KeyboardInterrupt), unwinding(), progress_display(stream) as show:
+            while saved.state == "running" and not (reader_left(sys.stdout) or was_lost(sys.stdout)):
                 show(saved.moment(events_after=seen))
                 seen = saved.events[-1].seconds if saved.events else seen
                 time.sleep(WATCH_SECONDS)
@@ -105,14 +109,14 @@ def status(
 
 def stop(run: RunFolder) -> None:
     """End a live run cleanly, and wait until it has."""
-    from tepdist.store.lock import stop_run
+    from tepdist.store.lock import claim_advice, stop_run
     from tepdist.store.reader import read_run
     from tepdist.views.printed import status_lines
 
     if read_run(run).state != "running":
         tell([f"{run} is not running"])
     elif not stop_run(run, STOP_SECONDS):
-        tell([f"{run} has been asked to stop, but is still running after {STOP_SECONDS:g} s"])
+        tell([f"{run} has been asked to stop, but is still running after {STOP_SECONDS:g} s{claim_advice(run)}"])
         raise Exit(1)
     print(*status_lines(read_run(run)), sep="\n")
 
@@ -124,21 +128,26 @@ def report(
     """Write a run's plan, reasons and progress as one web page."""
     from tepdist.views.report import write_report
 
-    print(write_report(run, out))
+    with unwinding(TIDY_SECONDS):
+        written = write_report(run, out)
+    print(written)
 
 
-def _sit(call: Callable[..., "Result"], json: bool) -> None:
+def _run_and_print(call: Callable[..., "Result"], json: bool) -> None:
     from tepdist.api import COMMAND_STARTED
     from tepdist.views.live import progress_display
     from tepdist.views.printed import result_lines, study_line
     from tepdist.views.result import result_json
 
-    stream = sys.stderr if json else sys.stdout
+    stream = verbatim(sys.stderr if json else sys.stdout)
     COMMAND_STARTED.set(STARTED)
-    with progress_display(stream, announce_folder=True) as show, redirect_stdout(stream):  # a user's method may print
+    # A user's method may print.
+    with unwinding(), progress_display(stream, announce_folder=True) as show, redirect_stdout(stream):
         result = call(progress=show)
     if json:
         print_json(result_json(result))
     else:
         print("", study_line(result._run.study), *result_lines(result), sep="\n")
+    if was_lost(sys.stdout):
+        tell([f"the run is saved; `tepdist status {shell_word(result.run_dir)}` shows it"])
     raise Exit(0 if result.cost is not None else 1)

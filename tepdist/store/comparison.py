@@ -4,8 +4,8 @@ import hashlib
 import json
 import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import fields, is_dataclass
+from contextlib import closing, contextmanager
+from dataclasses import MISSING, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,22 +15,31 @@ import pyarrow as pa
 from tepdist.formats.sheets.delimited import csv_text
 from tepdist.problem.errors import InputError
 from tepdist.store import writer
-from tepdist.store.files import StoreError, read_json, write_bytes, write_json, write_table
-from tepdist.store.lock import take_lock
+from tepdist.store.files import StoreError, is_partial, read_json, write_bytes, write_json, write_table
+from tepdist.store.lock import Lock
 from tepdist.store.reader import SavedRun, read_run
 
 TERMS = "comparison.json"
+FIRST_FIELDS = {"Study": 10, "Case": 7, "Buses": 8, "Corridors": 14, "Links": 6, "Scenario": 6}
+"""How many fields each class had in the first release. A comparison begun then must still be known by its terms."""
 
 
 def fingerprint(value: Any) -> str:
     """The same for equal data, such as two readings of one case, wherever they were read from."""
     if is_dataclass(value):
-        value = [fingerprint(getattr(value, field.name)) for field in fields(value) if field.name != "notes"]
+        value = [fingerprint(getattr(value, name)) for name in _telling_fields(value)]
     elif isinstance(value, tuple | list):
         value = [fingerprint(member) if is_dataclass(member) else member for member in value]
     elif isinstance(value, np.ndarray):
         value = value.tolist()
     return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:12]
+
+
+def _telling_fields(value: Any) -> Iterator[str]:
+    for place, field in enumerate(fields(value)):
+        later = place >= FIRST_FIELDS.get(type(value).__name__, 0) and field.default is not MISSING
+        if field.name != "notes" and not (later and getattr(value, field.name) is field.default):
+            yield field.name
 
 
 @contextmanager
@@ -43,28 +52,31 @@ def comparison_folder(out: Path | None, terms: dict[str, Any]) -> Iterator[Path]
                 raise InputError(
                     f"{folder} holds a comparison of other cases, flags, workers or time; give another --out"
                 )
-        elif folder.exists() and any(folder.iterdir()):
+        elif folder.exists() and not all(is_partial(path.name) for path in folder.iterdir()):
             raise InputError(f"{folder} is not empty and holds no comparison; give another --out")
         else:
             folder.mkdir(parents=True, exist_ok=True)
             write_json(folder / TERMS, terms)
     except OSError as error:
         raise StoreError(f"{folder} cannot be used: {error.strerror}") from None
-    with take_lock(folder):
+    with closing(Lock(folder)):
         yield folder
 
 
 def finished_trial(folder: Path) -> SavedRun | None:
-    """A trial that was cut short is removed, since carrying it on would not be on equal terms."""
+    """A trial that was cut short or failed is removed, since carrying it on would not be on equal terms."""
     if not folder.exists():
         return None
     try:
         run = read_run(folder)
-        if run.summary.status not in ("running", "stopped") and not run.damage:
+        if run.summary.status not in ("running", "stopped", "failed") and not run.damage:
             return run
     except InputError:
         pass
-    shutil.rmtree(folder)
+    try:
+        shutil.rmtree(folder)
+    except OSError as error:
+        raise StoreError(f"{folder} holds an unfinished run, and cannot be removed: {error.strerror}") from None
     return None
 
 
@@ -73,4 +85,4 @@ def save_tables(folder: Path, tables: Mapping[str, pa.Table], page: str) -> None
         write_table(folder / f"{name}.arrow", table)
         rows = [table.column_names, *(["" if v is None else v for v in row.values()] for row in table.to_pylist())]
         write_bytes(folder / f"{name}.csv", csv_text(rows).encode())
-    write_bytes(folder / "report.html", page.encode())
+    write_bytes(folder / "report.html", page.encode(errors="replace"))

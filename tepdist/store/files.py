@@ -17,6 +17,7 @@ from tepdist.problem.errors import InputError
 # SHA-256 of its own bytes, taken while the place for it held zeros.
 BLANK_SEAL = "sha256:" + "0" * 64
 SEAL = re.compile(rb"sha256:[0-9a-f]{64}")
+PARTIAL = ".partial"
 
 
 class StoreError(InputError):
@@ -25,7 +26,7 @@ class StoreError(InputError):
 
 def write_bytes(path: Path, data: bytes, previous: Path | None = None) -> None:
     """Replace a file in one step, moving the old one to `previous` if that is given."""
-    partial = path.with_name(f".{path.name}.partial")
+    partial = path.with_name(f".{path.name}{PARTIAL}")
     try:
         with partial.open("wb") as file:
             file.write(data)
@@ -36,9 +37,15 @@ def write_bytes(path: Path, data: bytes, previous: Path | None = None) -> None:
         partial.replace(path)
         _sync_folder(path.parent)
     except OSError as error:
+        raise StoreError(f"{path} cannot be written: {error.strerror}") from None
+    finally:
         with suppress(OSError):
             partial.unlink()
-        raise StoreError(f"{path} cannot be written: {error.strerror}") from None
+
+
+def is_partial(name: str) -> bool:
+    """Whether this is a draft, such as a writer that was killed leaves behind."""
+    return name.startswith(".") and name.endswith(PARTIAL)
 
 
 def write_table(path: Path, table: pa.Table, previous: Path | None = None) -> None:
@@ -101,9 +108,9 @@ def _seal_of(data: bytes) -> bytes:
 
 def _sync_folder(folder: Path) -> None:
     """Make a rename last, so that after a power cut no bound is on disk without the plans saved before it."""
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        with suppress(OSError):  # some network file systems cannot sync a folder
+    with suppress(OSError):  # some network file systems cannot sync a folder
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
             os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+        finally:
+            os.close(descriptor)

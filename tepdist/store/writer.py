@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import shutil
 import time
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -12,10 +13,11 @@ from typing import Any, Self
 
 from tepdist.formats.plans import plan_csv
 from tepdist.problem.errors import InputError
+from tepdist.problem.quoting import shell_word
 from tepdist.problem.study import Study
 from tepdist.problem.work import Tables
-from tepdist.store.files import StoreError, write_bytes, write_json, write_table
-from tepdist.store.lock import STOP, take_lock
+from tepdist.store.files import StoreError, is_partial, write_bytes, write_json, write_table
+from tepdist.store.lock import LOCK, STOP, Lock, is_lock_file
 from tepdist.store.pool import Found
 from tepdist.store.reader import CHECKPOINTS, PLAN_CSV, PLANS, RECORDS, RUN, STATUS, is_run
 from tepdist.store.records import FORMAT, Settings, Summary
@@ -23,6 +25,8 @@ from tepdist.store.study import study_fields, write_case
 from tepdist.store.tables import checkpoint_table, plans_table, records_table
 
 RUNS = Path("runs")
+CASE = "case"
+FIRST_FILES = PLANS, STATUS, *RECORDS.values()
 
 
 class RunWriter:
@@ -30,24 +34,25 @@ class RunWriter:
 
     def __init__(self, folder: Path, study: Study) -> None:
         self.folder, self.study = folder, study
-        self._lock = take_lock(folder)
+        self._lock = Lock(folder)
         self._in_csv: Found | None = None
 
     @classmethod
     def create(cls, out: Path | None, study: Study, settings: Settings) -> Self:
-        """A new run in `out`, or else in a new folder under `runs/`."""
+        """A new run in `out`, or else in a new folder under `runs/`. A start that fails leaves nothing."""
         refuse_used(out)
+        made: list[Path] = []
         try:
-            if out is None:
-                out = _new_folder(study.case.name)
-            out.mkdir(parents=True, exist_ok=True)
-            writer = cls(out, study)
-        except OSError as error:
-            raise StoreError(f"{error.filename} cannot be made: {error.strerror}") from None
-        try:
-            writer._begin(settings)
+            writer = cls(_make_folder(out, study.case.name, made), study)
+            try:
+                writer._begin(settings)
+            except BaseException:
+                writer.close()
+                raise
         except BaseException:
-            writer.close()
+            for folder in made:
+                with suppress(OSError):
+                    folder.rmdir()
             raise
         return writer
 
@@ -76,11 +81,23 @@ class RunWriter:
         write_table(latest, checkpoint_table(self.study, plans, planner), previous)
 
     def _begin(self, settings: Settings) -> None:
+        """If this fails, the folder is left empty."""
+        if not _holds_only_a_start(self.folder):
+            raise InputError(f"{self.folder} has just been taken by another run; give a new folder")
         try:
-            (self.folder / "case").mkdir()  # fails if another run took the folder before we had the lock
-        except OSError as error:
-            raise StoreError(f"{error.filename} cannot be made: {error.strerror}") from None
-        write_case(self.folder / "case", self.study.case)
+            _remove_start(self.folder)
+            self._write_start(settings)
+        except BaseException as error:
+            with suppress(OSError):
+                _remove_start(self.folder)
+                (self.folder / LOCK).unlink()
+            if isinstance(error, OSError):
+                raise StoreError(f"{error.filename} cannot be made: {error.strerror}") from None
+            raise
+
+    def _write_start(self, settings: Settings) -> None:
+        (self.folder / CASE).mkdir()
+        write_case(self.folder / CASE, self.study.case)
         self.save_plans([])
         for kind in RECORDS:
             self.save_records(kind, [])
@@ -90,22 +107,61 @@ class RunWriter:
 
 
 def refuse_used(out: Path | None) -> None:
+    """A folder is free if it is empty, or holds only what a start that was killed left there."""
+    if out is None:
+        return
+    flag = f"--out {shell_word(out)}"
     try:
-        if out is None or not out.exists():
+        if not out.exists():
             return
         if not out.is_dir():
-            raise InputError(f"--out {out} is a file; give a new or empty folder")
+            raise InputError(f"{flag} is a file; give a new or empty folder")
+        if (out / LOCK).exists() and _holds_only_a_start(out):
+            return
         if is_run(out):
-            raise InputError(f"--out {out} already holds a run; give a new folder, or use `tepdist resume {out}`")
+            raise InputError(
+                f"{flag} already holds a run; give a new folder, or use `tepdist resume {shell_word(out)}`"
+            )
         if any(out.iterdir()):
-            raise InputError(f"--out {out} is not empty; give a new or empty folder")
+            raise InputError(f"{flag} is not empty; give a new or empty folder")
     except OSError as error:
-        raise InputError(f"--out {out} cannot be used: {error.strerror}") from None
+        raise InputError(f"{flag} cannot be used: {error.strerror}") from None
+
+
+def _holds_only_a_start(folder: Path) -> bool:
+    """`run.json` is written last, and a run that went any further has a checkpoint or a plan."""
+
+    def is_from_a_start(path: Path) -> bool:
+        if path.name == CASE and path.is_dir() and not path.is_symlink():
+            return all(table.suffix == ".arrow" or is_partial(table.name) for table in path.iterdir())
+        return path.name in FIRST_FILES or is_partial(path.name) or is_lock_file(path.name)
+
+    return all(map(is_from_a_start, folder.iterdir()))
+
+
+def _remove_start(folder: Path) -> None:
+    for name in (RUN, *FIRST_FILES):
+        (folder / name).unlink(missing_ok=True)
+    if (folder / CASE).exists():
+        shutil.rmtree(folder / CASE)
+
+
+def _make_folder(out: Path | None, case_name: str, made: list[Path]) -> Path:
+    """Each folder that was not there before is added to `made`, the innermost first."""
+    try:
+        parent = out or RUNS
+        made += itertools.takewhile(lambda folder: not folder.exists(), (parent, *parent.parents))
+        parent.mkdir(parents=True, exist_ok=True)
+        if out is None:
+            out = _new_folder(case_name)
+            made.insert(0, out)
+        return out
+    except OSError as error:
+        raise StoreError(f"{error.filename} cannot be made: {error.strerror}") from None
 
 
 def _new_folder(name: str) -> Path:
     stem = re.sub(r"[^\w.-]+", "-", name).strip(".-")[:60] + time.strftime("-%Y%m%d-%H%M%S")
-    RUNS.mkdir(exist_ok=True)
     for number in itertools.count(1):
         folder = RUNS / (stem if number == 1 else f"{stem}-{number}")
         with suppress(FileExistsError):

@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any, TextIO
 
+from tepdist.problem.quoting import one_line, printable, shell_word
 from tepdist.store.records import Progress
 from tepdist.views.words import clock, figure, percent
 
@@ -20,11 +21,11 @@ def progress_display(stream: TextIO, announce_folder: bool = False) -> Iterator[
 
         def show(progress: Progress) -> None:
             nonlocal announce_folder
-            if announce_folder:
-                progress = replace(progress, events=(f"the run is in {progress.run_dir}", *progress.events))
-                announce_folder = False
+            events = [f"the run is in {shell_word(progress.run_dir)}"] * announce_folder + list(progress.events)
+            announce_folder = False
+            cost_by, bound_by = (name and one_line(name) for name in (progress.cost_by, progress.bound_by))
             with suppress(OSError):
-                display(progress)
+                display(replace(progress, events=tuple(map(printable, events)), cost_by=cost_by, bound_by=bound_by))
 
         yield show
 

@@ -1,11 +1,11 @@
 """Results as text, for a terminal or a file."""
 
-import shlex
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from tepdist.problem.quoting import one_line, shell_word
 from tepdist.problem.study import Study
 from tepdist.problem.warnings import PREFIX
 from tepdist.store.reader import SavedRun
@@ -18,7 +18,9 @@ SHOWN_FLOWS = 5
 
 def table_text(rows: Sequence[dict[str, Any]]) -> str:
     """Columns under their names, with numbers to the right."""
-    texts = [[figure(cell) if isinstance(cell, float) else str(cell) for cell in row.values()] for row in rows]
+    texts = [
+        [figure(cell) if isinstance(cell, float) else one_line(str(cell)) for cell in row.values()] for row in rows
+    ]
     lines = [list(rows[0]), *texts]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     pads = [str.ljust if isinstance(cell, str) else str.rjust for cell in rows[0].values()]
@@ -27,7 +29,7 @@ def table_text(rows: Sequence[dict[str, Any]]) -> str:
 
 
 def study_line(study: Study) -> str:
-    return f"{study.case.name}: {', '.join(assumptions(study))}"
+    return one_line(f"{study.case.name}: {', '.join(assumptions(study))}")
 
 
 def warning_lines(warnings: Iterable[str]) -> list[str]:
@@ -48,7 +50,7 @@ def result_lines(result: Result) -> Iterator[str]:
     yield why_it_stopped(run)
     yield from (f"  {reason}" for reason in result.reasons)
     yield from warning_lines(result.warnings)
-    folder = shlex.quote(str(run.folder))
+    folder = shell_word(run.folder)
     unfinished = result.status in ("time_limit", "work_limit", "stopped", "failed")
     yield f"The run is in {folder}" + (f"; `tepdist resume {folder}` carries on." if unfinished else "")
 
@@ -60,7 +62,7 @@ def status_lines(run: SavedRun) -> Iterator[str]:
     if run.state == "running":
         yield f"State: running. Workers: {summary.workers}" + f", on {', '.join(summary.hosts)}" * bool(summary.hosts)
     elif run.state == "dead":
-        yield f"State: dead. `tepdist resume {shlex.quote(str(run.folder))}` carries on."
+        yield f"State: dead. `tepdist resume {shell_word(run.folder)}` carries on."
     else:
         yield f"State: finished. {why_it_stopped(run)}"
     yield from (f"  {reason}" for reason in summary.reasons)

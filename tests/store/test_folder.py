@@ -11,13 +11,15 @@ import pyarrow as pa
 import pytest
 
 import tepdist
+from tepdist.problem.case import Scenario
 from tepdist.problem.errors import InputError
 from tepdist.problem.study import Study
+from tepdist.store.comparison import fingerprint
 from tepdist.store.pool import Found
 from tepdist.store.reader import read_checkpoint, read_run
 from tepdist.store.records import Settings, Step, Summary
 from tepdist.store.writer import RunWriter
-from tests.networks import paper_case
+from tests.networks import make_case, paper_case
 from tests.tiny import tiny_study
 
 FIXTURE = Path(__file__).parent / "format-1"
@@ -156,6 +158,16 @@ def test_a_full_disk_names_the_file_and_leaves_the_old_one(folder, monkeypatch):
         with pytest.raises(InputError, match=r"plans\.arrow cannot be written: No space left"):
             writer.save_plans([])
     assert (read_run(folder).cost, sorted(folder.iterdir())) == (200, before)
+
+
+def test_a_comparison_begun_by_the_first_release_is_still_known_by_its_terms():
+    def terms(**later):
+        peak = Scenario("peak", np.array([0.0, 60]), np.array([60.0, 0]), None, **later)
+        case = make_case([0, 50], [50, 0], [(1, 2, 0, 0.1, 100, 10, 2)], scenarios=[peak])
+        return fingerprint(Study(case, security="n-1"))
+
+    assert terms() == "bd00355a958a"  # as that release gives it
+    assert terms(gen_min_mw=np.array([5.0, 0])) != terms()
 
 
 def test_a_stored_run_of_format_1_opens_and_resumes_to_its_proof(tmp_path, no_ray):

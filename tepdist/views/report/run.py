@@ -33,7 +33,7 @@ def write_report(run_dir: Path, out: Path | None = None) -> Path:
     run = read_run(run_dir)
     if not out.parent.is_dir():
         raise InputError(f"{out}: there is no folder {out.parent}")
-    write_bytes(out, run_page(run).encode())
+    write_bytes(out, run_page(run).encode(errors="replace"))
     return out
 
 
