@@ -11,9 +11,17 @@ from tempfile import TemporaryFile
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import is_jitted
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_modules: set[str] = set()  # those that have compiled code
+
+
+def subroutine(function: Function) -> Function:
+    """Compile a function into its compiled callers alone, which is much quicker. From Python it runs as it is."""
+    _modules.add(function.__module__)
+    return cast(Function, register_jitable(error_model="numpy")(function))
 
 
 def compiled(function: Function) -> Function:
@@ -22,6 +30,7 @@ def compiled(function: Function) -> Function:
     Numba watches only a function's own file, though the machine code holds all that it calls. So each module's cache
     is a folder named for its source and that of every module whose compiled functions it imports.
     """
+    _modules.add(function.__module__)
     folder, before = _cache_folder(function.__module__), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or before  # read only while decorating
     try:
@@ -47,6 +56,7 @@ def _cache_folder(module: str) -> str | None:
 @cache
 def _fingerprint(module: str) -> str:
     names = vars(sys.modules[module])
-    called = {value.__module__ for value in names.values() if is_jitted(value)} - {module}
+    called = {value.__module__ for value in names.values() if callable(value) and hasattr(value, "__module__")}
+    called = called & _modules - {module}
     source = Path(names["__file__"]).read_bytes() + "".join(map(_fingerprint, sorted(called))).encode()
     return hashlib.sha256(source).hexdigest()[:12]
