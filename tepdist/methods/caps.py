@@ -6,7 +6,6 @@ from collections.abc import Callable
 import numpy as np
 
 from tepdist.methods.toolbox import Toolbox
-from tepdist.models.highs import Status
 from tepdist.models.relaxation import Relaxation
 from tepdist.problem.arrays import Floats, Ints
 from tepdist.problem.work import OPTIMAL_GAP
@@ -32,21 +31,18 @@ def solve_with_caps(tools: Toolbox, first_cap: int, within: Within) -> None:
 
 
 def _bounds_beyond(tools: Toolbox) -> Callable[[Ints], Floats]:
-    relaxation = Relaxation(tools.study)
-    highs = relaxation.program.highs
+    relaxation = Relaxation(tools.study, presolve="off")
+    program = relaxation.program
 
     def beyond(caps: Ints) -> Floats:
         """For each corridor, a bound on the plans that pass its cap."""
         bounds = np.where(caps < tools.upper, tools.circuit_cost * (caps + 1), math.inf)
         for corridor, column in zip(relaxation.candidates.tolist(), relaxation.new_circuits[0].tolist(), strict=True):
             if bounds[corridor] < tools.incumbent and tools.seconds_left():
-                highs.changeColBounds(column, caps[corridor] + 1, tools.upper[corridor])
-                highs.run()
-                if highs.getModelStatus() == Status.kOptimal:
-                    bounds[corridor] = highs.getObjectiveValue()
-                elif highs.getModelStatus() == Status.kInfeasible:
-                    bounds[corridor] = math.inf
-                highs.changeColBounds(column, tools.lower[corridor], tools.upper[corridor])
+                program.set_bounds(np.array([column]), caps[corridor] + 1, tools.upper[corridor])
+                proved = program.safe_bound(program.solve_lp(seconds_left=tools.seconds_left)).bound
+                bounds[corridor] = max(bounds[corridor], proved)
+                program.set_bounds(np.array([column]), tools.lower[corridor], tools.upper[corridor])
         return bounds
 
     return beyond

@@ -10,7 +10,7 @@ from tepdist.search.repair import with_full_corridors
 def rented_mw(tools: Toolbox, plan: Ints, model: Model, rents: Floats) -> Floats | None:
     """The flow that each corridor needs new circuits for, at least cost; None once there is none."""
     operation = tools.operate(plan, model, with_full_corridors(rents, tools.room(plan)))
-    return None if operation is None or operation.rented_mw.max(initial=0) <= RENTED_MW else operation.rented_mw
+    return None if operation is None or operation.elastic_mw.max(initial=0) <= RENTED_MW else operation.elastic_mw
 
 
 def garver(tools: Toolbox) -> None:

@@ -10,7 +10,7 @@ def effort_saved(tools: Toolbox, plan: Ints) -> Floats | None:
     """To first order, what one more circuit takes off the sum of reactance times flow squared, for its cost."""
     evaluator = tools.evaluator
     operation = tools.operate(plan, "dc", evaluator.rents)  # only to choose a dispatch
-    if operation is None or operation.rented_mw.max(initial=0) <= RENTED_MW:
+    if operation is None or operation.elastic_mw.max(initial=0) <= RENTED_MW:
         return None
     grid = evaluator.grid
     angles = Network(grid, tools.study.existing + plan + GHOST).angles(operation.injection_mw[:, None])[:, 0]

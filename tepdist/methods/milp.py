@@ -18,10 +18,9 @@ def milp(tools: Toolbox) -> None:
             tools.study.lower,
             caps[None],
             cutoff=tools.incumbent,
-            seconds=tools.seconds_left(),
+            seconds_left=tools.seconds_left,
             on_plan=tools.worker.offer,
             on_bound=report,
-            should_stop=lambda: not tools.seconds_left(),
             seed=int(tools.rng.integers(2**31)),
             **HIGHS_DEFAULTS,  # type: ignore[arg-type]
         )

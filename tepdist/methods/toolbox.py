@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from tepdist.methods.workbench import Workbench
-from tepdist.models.rent import Operation, RentLP
+from tepdist.models.elastic import ElasticLP, ElasticSolution
 from tepdist.problem.arrays import Flags, Floats, Ints
 from tepdist.problem.states import UNSERVED_TOLERANCE_MW
 from tepdist.problem.study import Model
@@ -27,15 +27,17 @@ class Toolbox(Workbench):
     def __init__(self, worker: Worker, seed: list[int]) -> None:
         super().__init__(worker, seed)
         self.worker, self.study, self.evaluator, self.bound = worker, self._study, self._evaluator, 0.0
-        self._programs: dict[tuple[Model, bool, float], RentLP] = {}
+        self._programs: dict[tuple[Model, bool, float], ElasticLP] = {}
         self._shed_mw = lru_cache(REMEMBERED_PLANS)(self._least_shed_mw)
 
-    def operate(self, plan: Ints, model: Model, rents: Floats | None = None, ghost: float = 0.0) -> Operation | None:
+    def operate(
+        self, plan: Ints, model: Model, rents: Floats | None = None, ghost: float = 0.0
+    ) -> ElasticSolution | None:
         """The LP of a model that rents capacity or, with no rents, sheds the least load."""
         key = model, rents is None, ghost
         if key not in self._programs:
             state = replace(self.study.states[0], shed_price=1.0 if rents is None else None)
-            self._programs[key] = RentLP(replace(self.study, model=model), state, ghost=ghost)
+            self._programs[key] = ElasticLP(replace(self.study, model=model), state, fictitious=ghost)
         self._lps += 1
         return self._programs[key].solve(plan, rents)
 

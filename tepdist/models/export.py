@@ -5,7 +5,6 @@ import tempfile
 from pathlib import Path
 from typing import Literal
 
-import highspy
 import numpy as np
 from pyomo.core import Var
 
@@ -47,12 +46,12 @@ def export(study: Study, path: str | Path, form: Literal["paper", "tight"] | Non
     program = Program(model)
     names = {id(circuits): column_name(study, *entry) for entry, circuits in model.new_circuits.items()}
     variables = list(model.component_data_objects(Var))
-    for variable, column in zip(variables, program.columns(variables).tolist(), strict=True):
-        program.highs.passColName(column, names.get(id(variable)) or re.sub(r"\W+", "_", variable.name).strip("_"))
+    in_order = [variables[position] for position in np.argsort(program.columns(variables))]
+    columns = [names.get(id(variable)) or re.sub(r"\W+", "_", variable.name).strip("_") for variable in in_order]
     try:
         with tempfile.TemporaryDirectory(dir=path.parent, prefix=".export-") as folder:
             draft = Path(folder, "model" + path.suffix.lower())
-            if program.highs.writeModel(str(draft)) == highspy.HighsStatus.kError:
+            if not program.write(draft, columns):
                 raise InputError(f"{path}: cannot be written")
             draft.replace(path)
     except OSError as error:

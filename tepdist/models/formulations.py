@@ -13,7 +13,7 @@ import numpy as np
 from pyomo.core import Binary, Block, ConcreteModel, ConstraintList, NonNegativeIntegers, Var, quicksum
 
 from tepdist.models.limits import big_m_mw, circuit_limits_mw
-from tepdist.models.network import add_angles, driving_angle
+from tepdist.models.network import add_kvl, add_rating, add_standing_flows, ohmic_flow
 from tepdist.models.states import add_building_limits, add_states
 from tepdist.problem.arrays import Floats, Ints, Plan
 from tepdist.problem.states import OperatingState, Outage
@@ -23,100 +23,85 @@ Form = Literal["transport", "hybrid", "disjunctive", "chained"]
 
 
 @dataclass(frozen=True)
-class Network:
+class Circuits:
     """The circuits of one state: those that are sure to stand, and those that the model decides."""
 
     study: Study
     standing: Ints
-    standing_limits: tuple[Floats, Floats]
     new: dict[int, Any]  # an expression for a corridor's further circuits, or a list of binaries in building order
-    new_limits: tuple[Floats, Floats]
+    limits: tuple[Floats, Floats]  # on one circuit
     flows: dict[int, Any]
     unlimited: set[int]  # corridors that stay relaxed, as no finite limit or M is known
 
 
-def transport(block: Block, network: Network) -> None:
-    """No circuit obeys the voltage law."""
-    add_standing_flows(block, network)
-    add_free_flows(block, network)
+def transport(block: Block, grid: Circuits) -> None:
+    """No circuit obeys KVL."""
+    grid.flows.update(add_standing_flows(block, grid.standing, grid.limits))
+    add_free_flows(block, grid)
 
 
-def hybrid(block: Block, network: Network) -> None:
-    """Standing circuits obey the voltage law; new circuits only add capacity (equations 9 to 12)."""
-    add_standing_flows(block, network)
-    add_voltage_law(block, network)
-    add_free_flows(block, network)
+def hybrid(block: Block, grid: Circuits) -> None:
+    """Standing circuits obey KVL; new circuits only add capacity (equations 9 to 12)."""
+    grid.flows.update(add_standing_flows(block, grid.standing, grid.limits))
+    add_kvl(block, grid.study)
+    add_free_flows(block, grid)
 
 
-def disjunctive(block: Block, network: Network) -> None:
-    """Each new circuit obeys the voltage law if it is built (equations 14 to 18)."""
-    add_standing_flows(block, network)
-    add_voltage_law(block, network)
-    big_m = add_circuit_flows(block, network)
-    for corridor, circuits in network.new.items():
-        ohmic, m = _ohmic_flow(block, network, corridor), big_m[corridor]
+def disjunctive(block: Block, grid: Circuits) -> None:
+    """Each new circuit obeys KVL if it is built (equations 14 to 18)."""
+    grid.flows.update(add_standing_flows(block, grid.standing, grid.limits))
+    add_kvl(block, grid.study)
+    big_m = add_circuit_flows(block, grid)
+    for corridor, circuits in grid.new.items():
+        ohmic, m = ohmic_flow(block, grid.study, corridor), big_m[corridor]
         for position, built in enumerate(circuits):
             flow = block.circuit_flow[corridor, position]
-            _keep_within(block, network, corridor, flow, built)
-            _keep_within(block, network, corridor, ohmic - flow, 1 - built, (-m, m))
+            _keep_within(block, grid, corridor, flow, built)
+            _keep_within(block, grid, corridor, ohmic - flow, 1 - built, (-m, m))
 
 
-def chained(block: Block, network: Network) -> None:
+def chained(block: Block, grid: Circuits) -> None:
     """The DC model with an M for a corridor's first circuit alone: each other carries what the one before it does."""
-    add_standing_flows(block, network)
-    add_voltage_law(block, network)
-    big_m = add_circuit_flows(block, network)
-    for corridor, built in network.new.items():
+    grid.flows.update(add_standing_flows(block, grid.standing, grid.limits))
+    add_kvl(block, grid.study)
+    big_m = add_circuit_flows(block, grid)
+    for corridor, built in grid.new.items():
         flows, m = [block.circuit_flow[corridor, position] for position in range(len(built))], big_m[corridor]
-        unbuilt = None if network.standing[corridor] else (-m, m)
-        _keep_within(block, network, corridor, _ohmic_flow(block, network, corridor) - flows[0], 1 - built[0], unbuilt)
+        unbuilt = None if grid.standing[corridor] else (-m, m)
+        _keep_within(block, grid, corridor, ohmic_flow(block, grid.study, corridor) - flows[0], 1 - built[0], unbuilt)
         for (flow, this), (next_flow, following) in pairwise([*zip(flows, built, strict=True), (0, 0)]):
-            _keep_within(block, network, corridor, flow - next_flow, this - following)
+            _keep_within(block, grid, corridor, flow - next_flow, this - following)
 
 
-def add_standing_flows(block: Block, network: Network) -> None:
-    """Equations 11 and 17, for one circuit of each corridor."""
-    least, most = network.standing_limits
-    block.flow = Var(np.flatnonzero(network.standing).tolist(), bounds=lambda _, c: (least[c], most[c]))
-    network.flows.update({c: int(network.standing[c]) * flow for c, flow in block.flow.items()})
-
-
-def add_voltage_law(block: Block, network: Network) -> None:
-    """Equations 10 and 15."""
-    add_angles(block, network.study)
-    for corridor, flow in block.flow.items():
-        block.rows.add(flow == _ohmic_flow(block, network, corridor))
-
-
-def add_free_flows(block: Block, network: Network) -> None:
+def add_free_flows(block: Block, grid: Circuits) -> None:
     """Equation 12."""
-    block.free_flow = Var(list(network.new))
+    block.free_flow = Var(list(grid.new))
     for corridor, flow in block.free_flow.items():
-        _keep_within(block, network, corridor, flow, network.new[corridor])
-        network.flows[corridor] = network.flows.get(corridor, 0) + flow
+        _keep_within(block, grid, corridor, flow, grid.new[corridor])
+        grid.flows[corridor] = grid.flows.get(corridor, 0) + flow
 
 
-def add_directions(block: Block, network: Network) -> None:
+def add_directions(block: Block, grid: Circuits) -> None:
     """Count a corridor's new circuits by the way that they carry power, from which a solver derives stronger cuts."""
-    least, most = network.new_limits
-    two_way = [c for c in network.new if -math.inf < least[c] < 0 < most[c] < math.inf]
+    least, most = grid.limits
+    two_way = [c for c in grid.new if -math.inf < least[c] < 0 < most[c] < math.inf]
     block.directed = Var(two_way, (0, 1), domain=NonNegativeIntegers)
     block.directed_flow = Var(two_way, (0, 1), bounds=(0, None))
     for c in two_way:
-        block.rows.add(block.directed[c, 0] + block.directed[c, 1] == network.new[c])
+        block.rows.add(block.directed[c, 0] + block.directed[c, 1] == grid.new[c])
         block.rows.add(block.directed_flow[c, 0] - block.directed_flow[c, 1] == block.free_flow[c])
         for way, limit in enumerate((most[c], -least[c])):
-            block.rows.add(block.directed_flow[c, way] <= float(limit) * block.directed[c, way])
+            add_rating(block, block.directed_flow[c, way], block.directed[c, way], -math.inf, limit)
 
 
-def add_circuit_flows(block: Block, network: Network) -> Floats:
+def add_circuit_flows(block: Block, grid: Circuits) -> Floats:
     """A flow for each candidate circuit. Returns each corridor's M."""
-    block.circuit_flow = Var([(c, position) for c, built in network.new.items() for position in range(len(built))])
+    block.circuit_flow = Var([(c, position) for c, built in grid.new.items() for position in range(len(built))])
     for (corridor, _), flow in block.circuit_flow.items():
-        network.flows[corridor] = network.flows.get(corridor, 0) + flow
-    possible = np.isin(np.arange(len(network.standing)), list(network.new))
-    big_m = big_m_mw(network.study, network.new_limits, network.standing > 0, possible)
-    return np.where(network.standing > 0, np.abs(network.new_limits).max(axis=0), big_m)
+        grid.flows[corridor] = grid.flows.get(corridor, 0) + flow
+    possible = np.isin(np.arange(len(grid.standing)), list(grid.new))
+    big_m = big_m_mw(grid.study, grid.limits, grid.standing > 0, possible)
+    return np.where(grid.standing > 0, np.abs(grid.limits).max(axis=0), big_m)
 
 
 def expansion_model(
@@ -128,7 +113,7 @@ def expansion_model(
     model.new_circuits = Var(entries, domain=NonNegativeIntegers, bounds=lambda _, *e: (int(lower[e]), int(upper[e])))
     add_building_limits(model, study)
     built = _add_binaries(model, lower, upper) if one_by_one else {}
-    # The hybrid study's own new circuits never obey the voltage law, even where they are sure to be built.
+    # The hybrid study's own new circuits never obey KVL, even where they are sure to be built.
     sure = np.zeros_like(lower) if study.model == "hybrid" else lower
     unlimited: set[int] = set()
 
@@ -149,11 +134,11 @@ def expansion_model(
                 if upper[period, lost] == 1:
                     del new[lost]
         limits = circuit_limits_mw(study, state, emergency, upper[period].astype(float))
-        network = Network(study, standing, study.flow_limits_mw(emergency), new, limits, {}, unlimited)
-        {"transport": transport, "hybrid": hybrid, "disjunctive": disjunctive, "chained": chained}[form](block, network)
+        grid = Circuits(study, standing, new, limits, {}, unlimited)
+        {"transport": transport, "hybrid": hybrid, "disjunctive": disjunctive, "chained": chained}[form](block, grid)
         if directed and not one_by_one and outage is None:
-            add_directions(block, network)
-        return network.flows
+            add_directions(block, grid)
+        return grid.flows
 
     add_states(model, study, outages, add_flows)
     return model, unlimited
@@ -179,17 +164,11 @@ def _less_one(block: Block, circuits: Any, most: int) -> Any:
     return circuits - block.lost
 
 
-def _ohmic_flow(block: Block, network: Network, corridor: int) -> Any:
-    return driving_angle(block, network.study, corridor) / float(network.study.case.corridors.reactance_pu[corridor])
-
-
 def _keep_within(
-    block: Block, network: Network, corridor: int, flow: Any, circuits: Any, limits: tuple[float, float] | None = None
+    block: Block, grid: Circuits, corridor: int, flow: Any, circuits: Any, limits: tuple[float, float] | None = None
 ) -> None:
     """A flow lies within `circuits` times the limits, which are those of a new circuit unless others are given."""
-    least, most = limits or (network.new_limits[0][corridor], network.new_limits[1][corridor])
-    for sign, limit in ((-1, float(least)), (1, float(most))):
-        if math.isfinite(limit):
-            block.rows.add(sign * (flow - limit * circuits) <= 0)
-        else:
-            network.unlimited.add(corridor)
+    least, most = limits or (grid.limits[0][corridor], grid.limits[1][corridor])
+    add_rating(block, flow, circuits, least, most)
+    if math.isinf(least) or math.isinf(most):
+        grid.unlimited.add(corridor)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra, minimum_spanning_tree
 
-from tepdist.models.network import ANGLE_UNIT
+from tepdist.models.scaling import scaled_angles
 from tepdist.problem.arrays import Flags, Floats, Ints
 from tepdist.problem.states import UNSERVED_TOLERANCE_MW, OperatingState
 from tepdist.problem.study import Study
@@ -54,14 +54,19 @@ def circuit_limits_mw(study: Study, state: OperatingState, emergency: bool, most
     return np.where(np.isinf(least), -ceiling, least), np.where(np.isinf(most), ceiling, most)
 
 
+def angle_spread(study: Study, limits: tuple[Floats, Floats]) -> Floats:
+    """The most angle across each corridor while a circuit stands there, in the models' unit."""
+    _, reactance, shift = scaled_angles(study)
+    return np.abs(np.array(limits) * reactance + shift).max(axis=0)
+
+
 def big_m_mw(study: Study, limits: tuple[Floats, Floats], standing: Flags, possible: Flags) -> Floats:
     """For each possible corridor, the most that its driving angle over its reactance need ever be; may be inf."""
-    corridors = study.case.corridors
-    shift = ANGLE_UNIT * study.shift_rad
-    spread = np.abs(np.array(limits) * corridors.reactance_pu + shift).max(axis=0) + LEAST_LENGTH
+    corridors, (_, reactance, shift) = study.case.corridors, scaled_angles(study)
+    spread = angle_spread(study, limits) + LEAST_LENGTH
     start, end, buses = corridors.from_bus, corridors.to_bus, len(study.case.buses)
-    firm = standing & np.isfinite(spread)
-    graph = _graph(start[firm], end[firm], spread[firm], buses)
+    tied = standing & np.isfinite(spread)
+    graph = _graph(start[tied], end[tied], spread[tied], buses)
     islands, island = connected_components(graph, directed=False)
     joining = (possible | standing) & (island[start] != island[end])
 
@@ -78,7 +83,7 @@ def big_m_mw(study: Study, limits: tuple[Floats, Floats], standing: Flags, possi
         # crosses each island once, and its other corridors form a forest.
         forest = minimum_spanning_tree(_graph(island[start[joining]], island[end[joining]], -spread[joining], islands))
         angle[joining] = width.sum() - forest.sum()
-    return (angle + np.abs(shift)) / np.abs(corridors.reactance_pu)
+    return (angle + np.abs(shift)) / np.abs(reactance)
 
 
 def _total(per_circuit: Floats, circuits: Floats, among: Flags) -> float:

@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-import highspy
 import numpy as np
 from pyomo.core import ConcreteModel, NonNegativeIntegers, NonNegativeReals, Objective, Var, quicksum
 
-from tepdist.models.highs import Program, Status
+from tepdist.models.duality import Rows
+from tepdist.models.highs import Program
 from tepdist.models.states import add_building_limits
 from tepdist.problem.arrays import Floats, Ints
 from tepdist.problem.study import Study
@@ -65,36 +65,19 @@ class Master:
 
     def solve(self, cutoff: float, seconds_left: Callable[[], float]) -> tuple[float, list[Ints]]:
         """A bound, and the plans met under the cutoff from the best. With no plans, the bound is final."""
-        highs, plans, below = self._program.highs, list[Ints](), cutoff * (1 - OPTIMAL_GAP / 2)
-
-        def keep(cost: float, values: Floats) -> None:
-            if cost < below:
-                plans.insert(0, np.rint(np.asarray(values)[self._new]).astype(np.int64))
-
-        highs.cbMipImprovingSolution.subscribe(
-            lambda e: keep(e.data_out.objective_function_value, e.data_out.mip_solution)
+        plans: list[Ints] = []
+        solved = self._program.solve_milp(
+            cutoff * (1 - OPTIMAL_GAP / 2),
+            seconds_left,
+            lambda _, x: plans.insert(0, np.rint(x[self._new]).astype(np.int64)),
         )
-        highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(seconds_left() <= 0))
-        self._program.set_options(objective_bound=float(below))
-        highs.clearSolver()
-        highs.run()
-        highs.cbMipImprovingSolution.clear()
-        highs.cbMipInterrupt.clear()
-        status, info = highs.getModelStatus(), highs.getInfo()
-        if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible, Status.kObjectiveBound):
-            return below, []
-        if status == Status.kOptimal:
-            keep(info.objective_function_value, highs.getSolution().col_value)
-        bound = info.mip_dual_bound if status in (Status.kOptimal, Status.kInterrupt) else 0.0
-        return min(max(bound, 0.0), below), list({plan.tobytes(): plan for plan in plans}.values())
+        return max(solved.bound, 0.0), list({plan.tobytes(): plan for plan in plans}.values())
 
     def _binary(self, corridor: int, circuit: int) -> int:
         """The disjunctive model's y: whether a corridor has at least this many new circuits. Made when first used."""
         if (corridor, circuit) not in self._built:
-            highs, new = self._program.highs, int(self._new[corridor])
-            column = self._built[corridor, circuit] = highs.getNumCol()
-            highs.addVar(0, 1)
-            highs.changeColIntegrality(column, highspy.HighsVarType.kInteger)
+            new = int(self._new[corridor])
+            column = self._built[corridor, circuit] = self._program.add_column(0, 1, integer=True)
             earlier = {self._binary(corridor, before): -1.0 for before in range(1, circuit)}
             self._add_row(0, math.inf, {new: 1, **earlier, column: -1})
             self._add_row(-math.inf, 0, {new: 1, **earlier, column: circuit - 1 - self._upper[corridor]})
@@ -104,6 +87,5 @@ class Master:
 
     def _add_row(self, least: float, most: float, row: dict[int, float]) -> None:
         row = {column: value for column, value in row.items() if value}
-        self._program.highs.addRow(
-            least, most, len(row), np.array(list(row), np.int32), np.array([*row.values()], float)
-        )
+        entries = Rows(np.array([0, len(row)]), np.array(list(row), int), np.array([*row.values()], float))
+        self._program.add_rows(entries, least, most)

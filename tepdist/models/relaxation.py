@@ -9,7 +9,8 @@ from pyomo.core import Block, ConcreteModel, ConstraintList, Var, quicksum
 
 from tepdist.models.highs import Program
 from tepdist.models.limits import circuit_limits_mw, ohmic_ceiling_mw
-from tepdist.models.network import ANGLE_UNIT, add_angles, driving_angle
+from tepdist.models.network import add_kvl, add_rating, add_standing_flows
+from tepdist.models.scaling import scaled_angles
 from tepdist.models.states import add_building_limits, add_states
 from tepdist.problem.arrays import Floats, Ints
 from tepdist.problem.states import UNSERVED_TOLERANCE_MW, OperatingState, Outage
@@ -28,8 +29,8 @@ class StateColumns:
     circuits_per_mw: Floats
     limits_mw: Floats  # the least and the most on one circuit
     angles: Ints  # at either end; empty unless new circuits obey the voltage law
-    reactance_pu: Floats
-    shift: Floats  # in the unit of the angles
+    reactance: Floats  # this and the shift are scaled as the angles are
+    shift: Floats
     ceiling_mw: tuple[Floats, Floats]  # see `ohmic_ceiling_mw`
     existing: Ints  # existing circuits in service
     unrated: Ints  # the positions in `flow`, flattened, that have no finite limit
@@ -44,7 +45,7 @@ class StateColumns:
 
     def ohmic_mw(self, x: Floats) -> Floats:
         """What the voltage law would have one circuit carry, in a solution."""
-        return (x[self.angles[0]] - x[self.angles[1]] - self.shift) / self.reactance_pu
+        return (x[self.angles[0]] - x[self.angles[1]] - self.shift) / self.reactance
 
 
 class Relaxation:
@@ -69,16 +70,12 @@ class Relaxation:
         study, candidates, existing = self.study, self.candidates.tolist(), self._existing(outage)
         block.rows = ConstraintList()
 
-        least, most = study.flow_limits_mw(outage is not None)
-        block.standing = Var(np.flatnonzero(existing).tolist(), bounds=lambda _, c: (least[c], most[c]))
-        flows = {c: int(existing[c]) * flow for c, flow in block.standing.items()}
+        least, most = circuit_limits_mw(study, state, outage is not None, study.upper)
+        flows = add_standing_flows(block, existing, (least, most))
         if study.model != "transport":
-            add_angles(block, study)
-            for c, flow in block.standing.items():
-                block.rows.add(float(study.case.corridors.reactance_pu[c]) * flow == driving_angle(block, study, c))
+            add_kvl(block, study)
 
         # Counting spare circuits, where a row would keep each flow within its circuits, halves the program.
-        least, most = circuit_limits_mw(study, state, outage is not None, study.upper)
         low, high = np.array([least, -most]), np.array([most, -least])
         block.flow = Var(WAYS, candidates, bounds=lambda _, *arc: (0, None if high[arc] > 0 else 0))
         block.spare = Var(WAYS, candidates, bounds=lambda _, *arc: (0, None if high[arc] >= 0 else 0))
@@ -90,16 +87,16 @@ class Relaxation:
             block.rows.add(quicksum(circuits + lost) == model.new_circuits[state.period, c])
             for way in WAYS:
                 if low[way, c] > 0:
-                    block.rows.add(block.flow[way, c] >= float(low[way, c]) * circuits[way])
+                    add_rating(block, block.flow[way, c], circuits[way], low[way, c], np.inf)
             flows[c] = flows.get(c, 0) + block.flow[0, c] - block.flow[1, c]
         return flows
 
     def _tolerate_unserved(self, state: OperatingState, balance: Ints) -> None:
         """The check passes a plan that leaves a trace of load unserved, so the bound must cover such plans too."""
         if state.shed_price is None:
-            for row in balance[state.load_mw > 0].tolist():
-                load = self.program.highs.getRow(row)[2]
-                self.program.highs.changeRowBounds(row, load - UNSERVED_TOLERANCE_MW, load)
+            rows = balance[state.load_mw > 0]
+            load = self.program.arrays.sides[1, rows]
+            self.program.set_row_bounds(rows, load - UNSERVED_TOLERANCE_MW, load)
 
     def _existing(self, outage: Outage | None) -> Ints:
         existing = self.study.existing.copy()
@@ -121,8 +118,8 @@ class Relaxation:
             circuits_per_mw=_circuits_per_mw(np.array([limits[1], -limits[0]])),
             limits_mw=limits,
             angles=columns(block.angle.values())[ends] if study.exact else np.zeros((2, 0), np.int32),
-            reactance_pu=corridors.reactance_pu[candidates],
-            shift=ANGLE_UNIT * study.shift_rad[candidates],
+            reactance=scaled_angles(study).reactance[candidates],
+            shift=scaled_angles(study).shift[candidates],
             ceiling_mw=(shared[candidates], own[candidates]),
             existing=self._existing(outage)[candidates],
             unrated=np.flatnonzero(np.isinf(limits[::-1])),

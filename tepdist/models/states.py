@@ -5,7 +5,7 @@ from typing import Any
 
 from pyomo.core import Block, ConcreteModel, ConstraintList, NonNegativeReals, Objective, Var, quicksum
 
-from tepdist.models.network import add_dispatch, add_power_balance
+from tepdist.models.network import add_dispatch, add_power_balance, generation_cost
 from tepdist.problem.states import OperatingState, Outage
 from tepdist.problem.study import Study
 
@@ -16,7 +16,8 @@ AddFlows = Callable[[Block, OperatingState, Outage | None], Mapping[int, Any]]
 def add_states(model: ConcreteModel, study: Study, outages: Sequence[tuple[int, Outage]], add_flows: AddFlows) -> None:
     """Serve every scenario intact, then each of `outages` in the scenario at its position in `study.states`.
 
-    The objective is equation 1 over `model.new_circuits[period, corridor]`, with each scenario's worst shedding.
+    The objective is equation 1 over `model.new_circuits[period, corridor]`, with each scenario's worst shedding
+    and the cost of its generation in the intact network.
     """
     served: list[tuple[int, Outage | None]] = [*((scenario, None) for scenario in range(len(study.states))), *outages]
     prices = {scenario: state.shed_price for scenario, state in enumerate(study.states) if state.shed_price is not None}
@@ -32,7 +33,9 @@ def add_states(model: ConcreteModel, study: Study, outages: Sequence[tuple[int, 
                 model.worst.add(quicksum(block.shedding.values()) <= model.worst_shedding[scenario])
         add_power_balance(block, study, state, dispatch, add_flows(block, state, outage))
     investment = quicksum(float(study.price[entry]) * circuits for entry, circuits in model.new_circuits.items())
-    model.cost = Objective(expr=investment + quicksum(price * model.worst_shedding[s] for s, price in prices.items()))
+    shedding = quicksum(price * model.worst_shedding[s] for s, price in prices.items())
+    generation = quicksum(generation_cost(model.state[s], state) for s, state in enumerate(study.states))
+    model.cost = Objective(expr=investment + shedding + generation)
 
 
 def add_building_limits(model: ConcreteModel, study: Study) -> None:

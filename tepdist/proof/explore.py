@@ -201,7 +201,7 @@ class _Exploration:
         box, nearest = box.narrowed(counts, program.reduced_costs(), self.cutoff - bound), np.rint(counts)
         solved = SolvedPart(program.warm_start(), box, bound)
         self.memory.remember(path, solved)
-        if not path and self.study.outages and program.highs.getNumRow() < ROWS_FOR_EARLY_OUTAGES:
+        if not path and self.study.outages and program.lp.shape[0] < ROWS_FOR_EARLY_OUTAGES:
             self.outages = starved_outages(self.study, self._plan(np.ceil(counts - WHOLE)), self.task.outages)
             if self.outages:
                 return None

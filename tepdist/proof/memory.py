@@ -37,7 +37,7 @@ class Memory:
         if cutoff > self.cutoff:  # the boxes were narrowed under the lower one
             self.solved.clear()
         # Roughly: a basis, a box and references to rows.
-        each = 3000 + 2 * self.program.highs.getNumCol() + 16 * self.program.relaxation.new_circuits.size
+        each = 3000 + 2 * self.program.lp.shape[1] + 16 * self.program.relaxation.new_circuits.size
         self.size = REMEMBERED_BYTES / each
         return self.program
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from scipy.sparse import csc_array
 
-from tepdist.models.highs import Status
+from tepdist.models.duality import Rows
+from tepdist.models.highs import LpSolution, Status
 from tepdist.models.relaxation import Relaxation
 from tepdist.problem.arrays import Floats
 from tepdist.problem.states import Outage
@@ -19,14 +19,13 @@ from tepdist.proof.pool import ANY_WIDTH, Cuts, Pool, Row
 from tepdist.proof.voltage import StateInPart
 
 # Edge weights cost more to set up than a warm start takes without them, so only a long solve has them.
-SHORT_SOLVE = {"simplex_dual_edge_weight_strategy": 0, "simplex_iteration_limit": 400}
-LONG_SOLVE = {"simplex_dual_edge_weight_strategy": -1, "simplex_iteration_limit": 10**6}
+SHORT_SOLVE = {"simplex_dual_edge_weight_strategy": 0}
+LONG_SOLVE = {"simplex_dual_edge_weight_strategy": -1}
 POOL_SIZE = 3000
 MOST_IDLE = 2  # generations of parts that a slack row is passed down
 MOST_ENVELOPE_ROUNDS = 20
-SLICE_SECONDS = 2.0  # how often a long solve asks whether the run is stopping
-USUAL_COST, LARGEST_COST = 1e3, 1e7  # the objective is scaled, as the solver's tolerances are absolute
-SETTLED = (Status.kOptimal, Status.kInfeasible, Status.kObjectiveBound)
+SHORT_ITERATIONS = 400
+SETTLED = (Status.OPTIMAL, Status.INFEASIBLE, Status.CUT_OFF)
 
 
 class OutOfTime(Exception):
@@ -51,18 +50,13 @@ class WarmStart(NamedTuple):
 class PartProgram:
     def __init__(self, study: Study, outages: Sequence[tuple[int, Outage]]) -> None:
         self.relaxation = relaxation = Relaxation(study, outages, presolve="off", **LONG_SOLVE)
-        self.highs = relaxation.program.highs
+        self.lp = relaxation.program
         self.seconds_left: Callable[[], float] = lambda: math.inf
         self.lps = 0
 
-        lp = self.highs.getLp()
-        self._fixed_rows, self._rows, self._idle = lp.num_row_, list[Row](), np.zeros(0)
-        cost = np.array(lp.col_cost_)
-        self._unit = max(np.median(cost[cost > 0]) / USUAL_COST, cost.max() / LARGEST_COST) if cost.any() else 1.0
-        self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost / self._unit)
-
-        matrix = csc_array((lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_), (lp.num_row_, len(cost)))
-        matrix, sides, bounds = matrix.tocsr(), np.array(lp.row_lower_), np.array([lp.col_lower_, lp.col_upper_])
+        self._fixed_rows, self._rows, self._idle = self.lp.shape[0], list[Row](), np.zeros(0)
+        arrays = self.lp.arrays
+        cost, matrix, sides, bounds = arrays.cost, self.lp.matrix(), arrays.sides[0], arrays.bounds.copy()
         states = relaxation.states
         self._cut_sets = [CutSets(relaxation, s, matrix[s.balance], sides[s.balance], bounds) for s in states]
         ratings = np.abs(states[0].limits_mw[np.isfinite(states[0].limits_mw)])
@@ -75,7 +69,7 @@ class PartProgram:
         self._number_of[self._column_of] = np.arange(len(self._column_of))
 
         bounded = [relaxation.new_circuits.ravel(), *map(StateInPart.columns, states)]
-        self._bounded = np.concatenate(bounded).astype(np.int32)
+        self._bounded = np.concatenate(bounded)
         self._bounds = bounds[:, self._bounded]
         self._states: list[StateInPart] = []
         self._cutoff, self._long, self._settled = math.inf, True, False
@@ -90,29 +84,25 @@ class PartProgram:
         self._add(rows[same:])
         if start:
             self._idle = start.idle
-            self.highs.setBasis(start.basis)
+            self.lp.set_basis(start.basis)
 
     def warm_start(self) -> WarmStart:
         """Drop the rows that have long been slack, and note the rest."""
-        basic = self.highs.getBasicVariables()[1]
-        slack = np.zeros(self._fixed_rows + len(self._rows), bool)
-        slack[-1 - basic[basic < 0]] = True
+        slack = self.lp.slack_rows()
         idle = np.where(slack[self._fixed_rows :], self._idle + 1, 0)
         self._delete(np.flatnonzero(idle > MOST_IDLE))
         kept = np.flatnonzero(idle <= MOST_IDLE)
         self._rows, self._idle = [self._rows[row] for row in kept.tolist()], idle[kept].astype(np.int8)
-        return WarmStart(self._rows, self._idle, self.highs.getBasis())
+        return WarmStart(self._rows, self._idle, self.lp.basis())
 
     def enter(self, box: Box, cutoff: float) -> None:
         self._states = [StateInPart(state, box) for state in self.relaxation.states]
         sides = zip((box.lower.ravel(), box.upper.ravel()), *(state.bounds() for state in self._states), strict=True)
         bounds = np.array([np.concatenate(side) for side in sides])
         changed = np.flatnonzero((bounds != self._bounds).any(axis=0))
-        self.highs.changeColsBounds(len(changed), self._bounded[changed], bounds[0, changed], bounds[1, changed])
+        self.lp.set_bounds(self._bounded[changed], bounds[0, changed], bounds[1, changed])
         self._bounds = bounds
-        if cutoff != self._cutoff:
-            self._cutoff = cutoff
-            self.relaxation.program.set_options(objective_bound=float(cutoff / self._unit))
+        self._cutoff = cutoff
 
     def solve(self, rounds: int = 0, cuts_per_round: int = 0) -> Solution:
         """Solve the part entered, with its envelope and some rounds of cuts from the pool."""
@@ -138,8 +128,7 @@ class PartProgram:
 
     def reduced_costs(self) -> Floats:
         """What the bound rises by, at least, for each circuit by which a count leaves its value."""
-        duals = np.array(self.highs.getSolution().col_dual) * self._unit
-        return duals[self.relaxation.new_circuits]
+        return self._last.reduced_costs[self.relaxation.new_circuits]
 
     def take_cuts(self, shared: Cuts) -> None:
         self.pool.add(shared.renumbered(self._column_of, len(self._number_of)))
@@ -152,38 +141,33 @@ class PartProgram:
             return Solution(math.inf)
         self.lps += 1
         if self._long and self._settled:  # a solve that a task's end cut short goes on as it was
-            self._switch_solves(long=False, basis=self.highs.getBasis())
+            self._switch_solves(long=False, basis=self.lp.basis())
         self._settled = False
-        status = self._simplex()
-        if status == Status.kIterationLimit:
-            self._switch_solves(long=True, basis=self.highs.getBasis())
-            status = self._simplex()
-        if status not in SETTLED:
+        last = self._simplex()
+        if last.status is Status.OUT_OF_ITERATIONS:
+            self._switch_solves(long=True, basis=self.lp.basis())
+            last = self._simplex()
+        if last.status not in SETTLED:
             self._switch_solves(long=True)
-            status = self._simplex()
-        self._settled = True
-        if status == Status.kInfeasible:
+            last = self._simplex()
+        self._settled, self._last = True, last
+        if last.status is Status.INFEASIBLE:
             return Solution(math.inf)
-        if status not in SETTLED:
+        if last.status not in SETTLED:
             return Solution(0.0)
-        bound = self.highs.getObjectiveValue() * self._unit
-        if status == Status.kObjectiveBound or bound >= self._cutoff:
+        if last.status is Status.CUT_OFF or last.objective >= self._cutoff:
             return Solution(self._cutoff)
-        return Solution(bound, np.array(self.highs.getSolution().col_value))
+        return Solution(last.objective, last.x)
 
     def _switch_solves(self, long: bool, basis: Any = None) -> None:
         self._long = long
-        self.highs.clearSolver()  # or HiGHS keeps to its earlier options
-        self.relaxation.program.set_options(**(LONG_SOLVE if long else SHORT_SOLVE))
-        if basis is not None and basis.valid:
-            self.highs.setBasis(basis)
+        self.lp.restart(basis, **(LONG_SOLVE if long else SHORT_SOLVE))
 
-    def _simplex(self) -> Any:
-        while (left := self.seconds_left()) > 0:
-            self.highs.setOptionValue("time_limit", self.highs.getRunTime() + min(left, SLICE_SECONDS))
-            self.highs.run()
-            if (status := self.highs.getModelStatus()) != Status.kTimeLimit:
-                return status
+    def _simplex(self) -> LpSolution:
+        if self.seconds_left() > 0:
+            limits = (None, self.seconds_left) if self._long else (SHORT_ITERATIONS, None)
+            if (solution := self.lp.solve_lp(self._cutoff, *limits)).status is not Status.OUT_OF_TIME:
+                return solution
         raise OutOfTime
 
     def _add(self, rows: list[Row]) -> None:
@@ -191,9 +175,8 @@ class PartProgram:
             columns, values, sides = zip(*rows, strict=True)
             starts = np.cumsum([0, *map(len, columns)], dtype=np.int32)
             entries = np.concatenate(columns), np.concatenate(values)
-            self.highs.addRows(len(rows), np.array(sides), np.full(len(rows), np.inf), starts[-1], starts, *entries)
+            self.lp.add_rows(Rows(starts, *entries), sides)
             self._rows, self._idle = self._rows + rows, np.concatenate([self._idle, np.zeros(len(rows), np.int8)])
 
     def _delete(self, rows: Any) -> None:
-        if len(rows):
-            self.highs.deleteRows(len(rows), (rows + self._fixed_rows).astype(np.int32))
+        self.lp.delete_rows(rows + self._fixed_rows)

@@ -67,7 +67,7 @@ class StateInPart:
 
     def _row(self, c: int, on_flow: float, on_circuits: float, on_each: float, side: float) -> Row:
         state = self.state
-        (forward, back), on_angle = state.circuits_per_mw[:, c] * on_circuits, on_each / state.reactance_pu[c]
+        (forward, back), on_angle = state.circuits_per_mw[:, c] * on_circuits, on_each / state.reactance[c]
         columns = np.concatenate([state.flow[:, c], state.spare[:, c], state.angles[:, c]])
         values = np.array([forward + on_flow, back - on_flow, on_circuits, on_circuits, on_angle, -on_angle])
         kept = np.abs(values) > 1e-12

@@ -5,7 +5,7 @@ from scipy.linalg.lapack import dgetrf, dgetrs
 from scipy.sparse import csc_array, csr_array
 from scipy.sparse.linalg import splu
 
-from tepdist.models.rent import UNRATED_MW
+from tepdist.models.elastic import UNRATED_MW
 from tepdist.problem.arrays import Flags, Floats, Ints
 from tepdist.problem.study import Study
 

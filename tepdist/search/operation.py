@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tepdist.models.rent import Operation, RentLP
+from tepdist.models.elastic import ElasticLP, ElasticSolution
 from tepdist.problem.arrays import Floats, Ints
 from tepdist.problem.states import OperatingState, Outage
 from tepdist.problem.study import Study
@@ -23,9 +23,9 @@ class Trial(NamedTuple):
     """How a plan fared: the operation that decided it, after `outage`, and that of the intact network if it holds."""
 
     charge: float  # for shedding; inf where the plan rents or cannot be operated
-    operation: Operation | None
+    operation: ElasticSolution | None
     outage: Outage | None = None
-    intact: Operation | None = None
+    intact: ElasticSolution | None = None
     firm: bool = False  # the intact network's dispatch is known to survive every outage
 
 
@@ -37,7 +37,7 @@ class Operator:
         self.screen: Screen = (AngleScreen if study.exact else CutScreen)(study, state, grid)
         self._grid = grid
         self._test_rents = rents if state.shed_price is None else None
-        self._lp = RentLP(study, state)
+        self._lp = ElasticLP(study, state)
         self._outages = list(study.outages)  # those that last failed come first
         self._watched: list[Outage] = []  # preventive: the outages in the LP
         self._survived: dict[Outage, Floats] = {}  # the injections that last served all load after each
@@ -54,7 +54,7 @@ class Operator:
         """Operate the plan in each state, beginning with `first`, until one fails or is charged `most_charge`."""
         return self._attempt(new, self._test_rents, most_charge, first)
 
-    def worst_outage(self, new: Ints, intact: Operation) -> Outage | None:
+    def worst_outage(self, new: Ints, intact: ElasticSolution) -> Outage | None:
         """The outage that overloads the plan most under this dispatch, if any does. For the DC model."""
         if not (outages := self._applying(new)):
             return None
@@ -90,16 +90,16 @@ class Operator:
             self._survived[outage] = trial.operation.injection_mw
         return trial
 
-    def _judge(self, operation: Operation | None, outage: Outage | None) -> Trial:
+    def _judge(self, operation: ElasticSolution | None, outage: Outage | None) -> Trial:
         self.lps += 1
-        if operation is None or (operation.value > 0 and operation.rented_mw.max(initial=0) > RENTED_MW):
+        if operation is None or (operation.value > 0 and operation.elastic_mw.max(initial=0) > RENTED_MW):
             return Trial(math.inf, operation, outage)
         return Trial(operation.value if self.state.shed_price else 0.0, operation, outage)
 
     def _applying(self, new: Ints) -> list[Outage]:
         return [outage for outage in self._outages if _applies(outage, new)]
 
-    def _doubtful(self, new: Ints, intact: Operation) -> tuple[list[Outage], bool]:
+    def _doubtful(self, new: Ints, intact: ElasticSolution) -> tuple[list[Outage], bool]:
         """The outages that no known dispatch survives, worst first, and whether the intact one survives them all."""
         outages = self._applying(new)
         if not self.study.exact:
@@ -122,7 +122,7 @@ class Operator:
         joined: set[Outage] = set()
         while True:
             if len(self._watched) >= len(self._lp.networks):
-                self._lp = RentLP(self.study, self.state, 1 + max(2, math.ceil(1.5 * len(self._watched))))
+                self._lp = ElasticLP(self.study, self.state, 1 + max(2, math.ceil(1.5 * len(self._watched))))
             spare = len(self._lp.networks) - len(self._watched)
             trial = self._judge(self._lp.solve(new, rents, [None] * spare + self._watched), None)
             if trial.charge >= most_charge or trial.operation is None:

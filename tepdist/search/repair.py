@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tepdist.models.rent import Operation
+from tepdist.models.elastic import ElasticSolution
 from tepdist.problem.arrays import Flags, Floats, Plan
 from tepdist.problem.states import Outage
 from tepdist.search.evaluator import LEAST_SHARE, Evaluator, Operated
@@ -79,7 +79,7 @@ def _relieve(evaluator: Evaluator, plan: Plan, period: int, style: Style, known:
         build(plan, period, corridor)
         return evaluator.room(plan, period) if study.investment(plan) <= style.budget else None
 
-    def relieve_after(outage: Outage | None, intact: Operation) -> bool | None:
+    def relieve_after(outage: Outage | None, intact: ElasticSolution) -> bool | None:
         circuits, room = study.existing + plan[period], evaluator.room(plan, period)
         if outage:
             circuits[outage.corridor] -= 1
@@ -123,7 +123,7 @@ def _rent(evaluator: Evaluator, plan: Plan, period: int, style: Style) -> list[T
             continue
         if trial.operation is None:
             break
-        rented_mw = trial.operation.rented_mw * room
+        rented_mw = trial.operation.elastic_mw * room
         least_more = float(rented_mw @ evaluator.rents) * (study.discount[period] if period == len(plan) - 1 else 0)
         if rented_mw.max() <= RENTED_MW or study.investment(plan) + least_more > style.budget:
             break

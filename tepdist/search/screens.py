@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from tepdist.models.rent import Operation
+from tepdist.models.elastic import ElasticSolution
 from tepdist.problem.arrays import Flags, Floats, Ints
 from tepdist.problem.states import OperatingState, Outage
 from tepdist.problem.study import Study
@@ -18,10 +18,10 @@ SURE_MW = 1e-2
 
 
 class Screen(Protocol):
-    def judge(self, new: Ints, drops: Ints, operation: Operation) -> tuple[Flags, Floats]:
+    def judge(self, new: Ints, drops: Ints, operation: ElasticSolution) -> tuple[Flags, Floats]:
         """For one circuit less on each of `drops`: whether `operation` fits, and the least MW sure to be unserved."""
 
-    def remember(self, drop: int, new: Ints, outage: Outage | None, refutation: Operation) -> None:
+    def remember(self, drop: int, new: Ints, outage: Outage | None, refutation: ElasticSolution) -> None:
         """Keep the duals that showed `new`, a plan just after this drop, to fail."""
 
 
@@ -34,7 +34,7 @@ class CutScreen:
         self._shed_price = state.shed_price or 0.0
         self._cuts: dict[int, tuple[Floats, float]] = {}
 
-    def judge(self, new: Ints, drops: Ints, operation: Operation) -> tuple[Flags, Floats]:
+    def judge(self, new: Ints, drops: Ints, operation: ElasticSolution) -> tuple[Flags, Floats]:
         flow, left = operation.free_flow_mw[drops], (self._fixed + new)[drops] - 1
         fits = (flow <= left * self._most[drops] + SLACK_MW) & (flow >= left * self._least[drops] - SLACK_MW)
         unserved = np.zeros(len(drops))
@@ -44,7 +44,7 @@ class CutScreen:
                 unserved[position] = need - relief @ new + relief[drop]
         return fits, unserved
 
-    def remember(self, drop: int, new: Ints, outage: Outage | None, refutation: Operation) -> None:
+    def remember(self, drop: int, new: Ints, outage: Outage | None, refutation: ElasticSolution) -> None:
         scale = max(float(np.ptp(refutation.bus_price)), self._shed_price)
         if scale > 0 and len(refutation.lp.networks) == 1:
             congestion = refutation.congestion / scale
@@ -89,7 +89,7 @@ class AngleScreen:
         self._weights: dict[int, tuple[Ints, Floats]] = {}
         self._outage = np.full(len(study.case.corridors), -1)
 
-    def judge(self, new: Ints, drops: Ints, operation: Operation) -> tuple[Flags, Floats]:
+    def judge(self, new: Ints, drops: Ints, operation: ElasticSolution) -> tuple[Flags, Floats]:
         network = Network(self._grid, self._study.existing + new)
         transfers = network.transfers(drops)
         fits = network.overload_without(drops, transfers, operation.injection_mw[:, None], False) < SLACK_MW
@@ -97,7 +97,7 @@ class AngleScreen:
             return fits, np.where(fits, 0.0, np.inf)
         return fits, self._unserved(network, drops, transfers) if self._refutes else np.zeros(len(drops))
 
-    def remember(self, drop: int, new: Ints, outage: Outage | None, refutation: Operation) -> None:
+    def remember(self, drop: int, new: Ints, outage: Outage | None, refutation: ElasticSolution) -> None:
         if len(refutation.lp.networks) > 1:
             return
         weights = refutation.congestion * (self._study.existing + new > 0)

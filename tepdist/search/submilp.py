@@ -52,9 +52,8 @@ class SubMilp:
             self.lower,
             self.upper,
             cutoff=self.cutoff,
-            seconds=worker.seconds_left(),
+            seconds_left=worker.seconds_left,
             on_plan=offer,
-            should_stop=lambda: worker.seconds_left() <= 0,
             seed=self.seed,
         )
         return Findings(detail=(min(found, key=lambda priced: priced.cost, default=None), solved.finished))

@@ -1,3 +1,4 @@
+import itertools
 import math
 from dataclasses import replace
 
@@ -67,7 +68,8 @@ def test_only_plans_under_the_cutoff_are_returned():
     assert study.investment(whole(study, cutoff=201, on_plan=seen.append).plan) == study.investment(seen[-1]) == 200
 
 
-@pytest.mark.parametrize("stop", [{"seconds": 0}, {"should_stop": lambda: True}])
-def test_a_stopped_solve_claims_no_proof(stop):
-    _, bound, finished = whole(Study(paper_case("garver6"), greenfield=True), **stop)
+@pytest.mark.parametrize("polls", [0, 2])
+def test_a_stopped_solve_claims_no_proof(polls):
+    left = itertools.count(polls, -1)
+    _, bound, finished = whole(Study(paper_case("garver6"), greenfield=True), seconds_left=lambda: next(left))
     assert not finished and 0 <= bound < 291
