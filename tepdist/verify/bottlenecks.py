@@ -5,14 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linprog
 
 from tepdist.problem.arrays import Flags, Floats, Ints
 from tepdist.problem.states import UNSERVED_TOLERANCE_MW, OperatingState, Outage
 from tepdist.problem.study import Study
-from tepdist.verify.balance import NOISE_MW
 from tepdist.verify.grid import islands
+from tepdist.verify.point import NOISE_MW
+from tepdist.verify.program import Program
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,25 +94,20 @@ def _after_outages(study: Study, scenario: int, flows: Floats) -> Iterator[Regio
 def _cuts(study: Study, scenario: int, outage: Outage | None) -> tuple[list[Region], Floats]:
     """Route the most power through the fully built network; the buses whose balance has a price are the regions."""
     corridors, links, state = study.case.corridors, study.case.links, study.states[scenario]
-    buses, count = len(state.load_mw), len(corridors) + len(links)
-    circuits = _most_circuits(study, outage)
-    ends = np.concatenate([corridors.from_bus, links.from_bus, corridors.to_bus, links.to_bus])
-    signs = np.concatenate([-np.ones(count), np.ones(len(corridors)), 1 - links.loss_fraction])
-    one = sparse.eye_array(buses)
-    arcs = sparse.coo_array((signs, (ends, np.tile(np.arange(count), 2))), (buses, count))
-    flow_bounds = [_times(circuits, limit) for limit in _circuit_limits(study, outage)]
-    bounds = [flow_bounds, (links.min_mw, links.max_mw), _injections(state), np.tile([[0], [np.inf]], 2 * buses)]
-    result = linprog(
-        np.concatenate([np.zeros(count + buses), np.ones(2 * buses)]),
-        A_eq=sparse.hstack([arcs, one, one, -one]),
-        b_eq=np.bincount(links.to_bus, links.loss_mw, buses),
-        bounds=np.hstack([np.asarray(pair) for pair in bounds]).T,
-    )
-    if result.status != 0:
+    buses, circuits, program = np.arange(len(state.load_mw)), _most_circuits(study, outage), Program()
+    least, most = (_times(circuits, limit) for limit in _circuit_limits(study, outage))
+    flows, drawn = program.add_variables(least, most), program.add_variables(links.min_mw, links.max_mw)
+    terms = [(corridors.from_bus, flows, -1), (corridors.to_bus, flows, 1), (links.from_bus, drawn, -1)]
+    others = [(links.to_bus, drawn, 1 - links.loss_fraction), (buses, program.add_variables(*_injections(state)), 1)]
+    losses = np.bincount(links.to_bus, links.loss_mw, len(buses)).astype(float)
+    rows = program.add_rows(losses, losses, [*terms, *others])
+    for sign in (1.0, -1.0):
+        program.add_slacks(rows, np.full(len(rows), sign), np.ones(len(rows)))
+    if (solution := program.solve()) is None:
         return [], np.full(len(corridors), np.nan)
-    price = result.eqlin.marginals
+    price = solution.duals
     sets = [part for side in (price > 0.5, price < -0.5) for part in _parts(study, side, circuits)]
-    return _blocked(study, scenario, sets, outage), result.x[: len(corridors)]
+    return _blocked(study, scenario, sets, outage), solution.values[flows]
 
 
 def _blocked(study: Study, scenario: int, sets: list[Flags], outage: Outage | None) -> list[Region]:

@@ -1,15 +1,17 @@
 """Whether a plan holds, and what it costs."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from tepdist.problem.arrays import Floats, Plan
 from tepdist.problem.states import UNSERVED_TOLERANCE_MW, Hints, OperatingState, Outage
 from tepdist.problem.study import Study
-from tepdist.verify.balance import NOISE_MW
 from tepdist.verify.grid import Grid
+from tepdist.verify.point import NOISE_MW
 from tepdist.verify.security import Served, serve
 from tepdist.verify.words import corridor_name, counted, megawatts, state_name
 
@@ -61,16 +63,34 @@ def check_plan(study: Study, plan: Plan) -> Verdict:
 
 
 def cost_if_holds(study: Study, plan: Plan, hints: Hints | None = None) -> float | None:
-    """The cost that `check_plan` gives, or None as soon as anything fails."""
+    """The cost that `check_plan` gives, or None as soon as anything fails. `hints` only ever save work."""
     if plan.shape != study.shape or (plan % 1).any() or not study.allows(plan):
         return None
-    charges = []
-    for state in study.states:
-        served = serve(Grid.intact(study, plan[state.period]), state, allowed_shed_mw(state))
+    charges, by_state = [], _by_state(hints)
+    grids = [Grid.intact(study, new) for new in plan]
+    for position, state in enumerate(study.states):
+        served = _serve_hinted(grids[state.period], state, by_state.get(position, {}))
         if fails(state, served):
             return None
         charges.append(_charge(state, served))
     return study.investment(plan) + sum(charges)
+
+
+def _by_state(hints: Hints | None) -> dict[int, dict[int | None, Any]]:
+    by_state: dict[int, dict[int | None, Any]] = {}
+    for key, hint in hints.items() if isinstance(hints, Mapping) else ():
+        if isinstance(key, tuple) and len(key) == 2:
+            by_state.setdefault(key[0], {})[key[1]] = hint
+    return by_state
+
+
+def _serve_hinted(grid: Grid, state: OperatingState, hints: dict[int | None, Any]) -> Served:
+    """Hints may show that nothing is shed. Any other figure is worked out without them, so that no digit is theirs."""
+    if state.shed_price is None:
+        return serve(grid, state, UNSERVED_TOLERANCE_MW, hints)
+    if hints and severity(served := serve(grid, state, NOISE_MW, hints)) == (0, 0):
+        return served
+    return serve(grid, state)
 
 
 def allowed_shed_mw(state: OperatingState) -> float:
@@ -146,9 +166,9 @@ def _state_verdict(grid: Grid, state: OperatingState, served: Served) -> StateVe
         flow_mw=grid.ohmic * intact.ohmic_mw + grid.free * intact.free_mw,
         loading=np.maximum(abs(intact.ohmic_mw), abs(intact.free_mw))
         / np.maximum(study.case.corridors.capacity_mw, UNSERVED_TOLERANCE_MW),
-        dispatch_mw=intact.dispatch_mw,
-        shed_mw=intact.shed_mw,
-        link_mw=intact.link_mw,
+        dispatch_mw=state.at_buses(intact.dispatch.generation_mw),
+        shed_mw=intact.dispatch.shed_mw,
+        link_mw=intact.dispatch.link_mw,
         load_shed_mw=served.worst.unserved_mw,
         outage=served.outage,
         failure=shortfall(study, state, served) if fails(state, served) else None,

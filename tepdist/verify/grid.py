@@ -1,20 +1,21 @@
 """The circuits that stand in one state of the network."""
 
+import itertools
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, depth_first_order
 
-from tepdist.problem.arrays import Floats, Ints
+from tepdist.problem.arrays import Flags, Floats, Ints
 from tepdist.problem.states import Outage
 from tepdist.problem.study import Study
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Circuits on each corridor: `ohmic` ones obey the voltage law, and `free` ones only have a rating."""
+    """Circuits on each corridor: `ohmic` ones obey Kirchhoff's voltage law (KVL), and `free` ones only a rating."""
 
     study: Study
     ohmic: Ints
@@ -27,17 +28,21 @@ class Grid:
         ohmic = standing if study.exact else study.existing * (study.model == "hybrid")
         return cls(study, ohmic, standing - ohmic)
 
-    def outages(self) -> list[Outage]:
-        """The study's outages that this grid can meet."""
-        new = self.ohmic + self.free - self.study.existing
-        return [outage for outage in self.study.outages if not outage.new or new[outage.corridor] > 0]
+    @cached_property
+    def outages(self) -> Ints:
+        """The outages that this grid can meet, as positions in `Study.outages`."""
+        corridor, new = self._listed
+        return np.flatnonzero((new == 0) | (self.ohmic + self.free > self.study.existing)[corridor])
 
-    def loses_ohmic(self, outage: Outage) -> bool:
-        return self.study.exact or (self.study.model == "hybrid" and not outage.new)
+    def losses(self, outages: Ints) -> tuple[Ints, Flags]:
+        """The corridor of each of these outages, and whether the circuit that it takes is ohmic."""
+        corridor, new = self._listed[:, outages]
+        return corridor, self.study.exact | ((self.study.model == "hybrid") & (new == 0))
 
     def after(self, outage: Outage) -> "Grid":
         ohmic, free = self.ohmic.copy(), self.free.copy()
-        (ohmic if self.loses_ohmic(outage) else free)[outage.corridor] -= 1
+        is_ohmic = self.study.exact or (self.study.model == "hybrid" and not outage.new)
+        (ohmic if is_ohmic else free)[outage.corridor] -= 1
         return Grid(self.study, ohmic, free, outage)
 
     @cached_property
@@ -46,13 +51,47 @@ class Grid:
         return self.study.flow_limits_mw(emergency=self.lost is not None)
 
     @cached_property
+    def islands(self) -> Ints:
+        """Each bus's island, of those that the ohmic circuits form."""
+        return islands(self.study, self.ohmic)
+
+    @cached_property
     def references(self) -> Ints:
-        """One bus of each island that the ohmic circuits form."""
-        return np.unique(islands(self.study, self.ohmic), return_index=True)[1]
+        """One bus of each island."""
+        return np.unique(self.islands, return_index=True)[1]
+
+    @cached_property
+    def bridges(self) -> Flags:
+        """The corridors whose ohmic circuits are the only ohmic path between their ends.
+
+        Let the corridors of a depth-first tree point away from its root, and all others back towards it. Then a
+        corridor lies on a loop exactly when each of its ends can be reached from the other.
+        """
+        corridors, buses, standing = self.study.case.corridors, len(self.islands), np.flatnonzero(self.ohmic)
+        ends = np.array([corridors.from_bus[standing], corridors.to_bus[standing]])
+        chain = np.array([self.references[:-1], self.references[1:]])  # lets one search reach every island
+        order, parent = depth_first_order(_graph(buses, *np.hstack([ends, chain])), 0, directed=False)
+        rank = np.argsort(order)
+        upper, lower = np.where(rank[ends[0]] < rank[ends[1]], ends, ends[::-1])
+        # Of parallel corridors, only one belongs to the tree.
+        down = np.flatnonzero(parent[lower] == upper)
+        down = down[np.unique(lower[down], return_index=True)[1]]
+        start, end = lower.copy(), upper.copy()
+        start[down], end[down] = upper[down], lower[down]
+        part = connected_components(_graph(buses, start, end), connection="strong")[1]
+        return (self.ohmic > 0) & (part[corridors.from_bus] != part[corridors.to_bus])
+
+    @cached_property
+    def _listed(self) -> Ints:
+        return np.fromiter(itertools.chain.from_iterable(self.study.outages), np.int64).reshape(-1, 2).T
 
 
 def islands(study: Study, circuits: Ints | Floats) -> Ints:
     """Each bus's island, where the corridors with any `circuits` join buses."""
-    corridors, buses, joined = study.case.corridors, len(study.case.buses), circuits > 0
-    ends = corridors.from_bus[joined], corridors.to_bus[joined]
-    return connected_components(sparse.csr_array((np.ones(joined.sum()), ends), (buses, buses)), directed=False)[1]
+    corridors, joined = study.case.corridors, circuits > 0
+    graph = _graph(len(study.case.buses), corridors.from_bus[joined], corridors.to_bus[joined])
+    return connected_components(graph, directed=False)[1]
+
+
+def _graph(buses: int, start: Ints, end: Ints) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(start)), (start, end)), (buses, buses))

@@ -1,79 +1,180 @@
 """The worst that one scenario meets on one grid, intact and after each outage."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from tepdist.problem.arrays import Ints
 from tepdist.problem.states import OperatingState, Outage
-from tepdist.verify.balance import NOISE_MW, Balance, Operation
-from tepdist.verify.grid import Grid
+from tepdist.verify.balance import Balance
+from tepdist.verify.grid import Grid, islands
+from tepdist.verify.point import NOISE_MW, OperatingPoint, overload_mw, point_of, trial_dispatch
+from tepdist.verify.powerflow import MISMATCH_MW, PowerFlow
 from tepdist.verify.screen import Screen
 
-GRIDS_PER_ROUND = 4
+COPIES_PER_ROUND = 4
 """Whole outage states added to a preventive program before it is solved again; a few often settle the rest."""
 
 
 class Served(NamedTuple):
     """How the intact grid runs, and how it runs in its worst state, which follows `outage` if there is one."""
 
-    intact: Operation
-    worst: Operation
+    intact: OperatingPoint
+    worst: OperatingPoint
     outage: Outage | None = None
 
 
-def serve(grid: Grid, state: OperatingState, enough_mw: float = math.inf) -> Served:
-    """Stops early at a state that cannot balance, or that leaves `enough_mw` unserved."""
-    balance = Balance(grid, state)
-    intact = balance.solve()
-    if _settled(intact, enough_mw) or not (outages := grid.outages()):
+def serve(
+    grid: Grid,
+    state: OperatingState,
+    enough_mw: float = math.inf,
+    hints: Mapping[int | None, Any] | None = None,
+    outages: Ints | None = None,
+    deadline: float = math.inf,
+) -> Served:
+    """Stops early at a state that cannot balance, or that leaves `enough_mw` unserved.
+
+    `hints` are dispatches to try first, by the corridor that has lost a circuit, or None for the intact grid.
+    `outages` narrows the list, by positions in `Study.outages`. Past `deadline` it raises TimeoutError.
+    """
+    analysis = _Analysis(grid, state, enough_mw, hints or {}, deadline)
+    intact, outages = analysis.intact(), grid.outages if outages is None else outages
+    if analysis.settles(intact) or not outages.size:
         return Served(intact, intact)
-    if grid.study.preventive:
-        return _with_one_dispatch(grid, balance, intact, outages, enough_mw)
-    return _with_redispatch(grid, state, intact, outages, enough_mw)
+    return (analysis.preventive if grid.study.preventive else analysis.corrective)(intact, outages)
 
 
-def _settled(operation: Operation, enough_mw: float) -> bool:
-    return operation.imbalance_mw > 0 or operation.unserved_mw >= enough_mw
+class _Analysis:
+    """A linear program is made only once a power flow has failed to settle the matter."""
 
+    def __init__(
+        self, grid: Grid, state: OperatingState, enough_mw: float, hints: Mapping[int | None, Any], deadline: float
+    ) -> None:
+        self._grid, self._state, self._enough_mw, self._hints, self._deadline = grid, state, enough_mw, hints, deadline
+        self._flow = PowerFlow.of(grid)
+        self._islands = islands(grid.study, grid.ohmic + grid.free) if grid.free.any() else grid.islands
+        self._start = trial_dispatch(grid.study, state, self._islands, hints.get(None))
 
-def _with_redispatch(
-    grid: Grid, state: OperatingState, intact: Operation, outages: list[Outage], enough_mw: float
-) -> Served:
-    """No dispatch found so far sheds more than the worst, so each clears every outage that it survives."""
-    screen, served = Screen(grid), Served(intact, intact)
-    doubtful = screen.overloads(intact, outages)
-    while doubtful:
-        outage, *others = (overload.outage for overload in doubtful)
-        after = grid.after(outage)
-        operation = Balance(after, state).solve()
-        if _settled(operation, enough_mw):
-            return Served(intact, operation, outage)
-        if operation.unserved_mw > served.worst.unserved_mw + NOISE_MW:
-            served = Served(intact, operation, outage)
-        doubtful = screen.overloads(operation, others, on=after)
-    return served
+    @cached_property
+    def _balance(self) -> Balance:
+        return Balance(self._grid, self._state, self._start, self._deadline)
 
+    @cached_property
+    def _screen(self) -> Screen:
+        return Screen(self._grid, self._flow)
 
-def _with_one_dispatch(
-    grid: Grid, balance: Balance, intact: Operation, outages: list[Outage], enough_mw: float
-) -> Served:
-    """Adds to the program only what the latest dispatch breaks: a single limit where factors give one, else a grid."""
-    screen, operation = Screen(grid), intact
-    added: set[tuple[Outage, int | None]] = set()
-    while not _settled(operation, enough_mw):
-        before, grids = len(added), 0
-        for overload in screen.overloads(operation, outages):
-            # Free flows may move after an outage, so a limit that holds them fixed would be too strict.
-            outage, corridor = overload.outage, None if grid.free.any() else overload.corridor
-            if (outage, corridor) in added or (corridor is None and grids == GRIDS_PER_ROUND):
-                continue
-            added.add((outage, corridor))
-            if corridor is None:
-                balance.add_grid(grid.after(outage))
-                grids += 1
+    def settles(self, point: OperatingPoint) -> bool:
+        return point.imbalance_mw > 0 or point.unserved_mw >= self._enough_mw
+
+    def intact(self) -> OperatingPoint:
+        point = point_of(self._grid, self._flow, self._state, self._start)
+        if point and overload_mw(self._grid, point, *self._grid.limits_mw) <= MISMATCH_MW:
+            return point
+        return self._balance.solve() or self._balance.nearest()
+
+    def preventive(self, intact: OperatingPoint, outages: Ints) -> Served:
+        """Adds to the program only what the latest dispatch breaks, until it breaks nothing."""
+        if self._grid.free.any():
+            # Free flows may move after an outage, but a dispatch for which none need move spares copies of the grid.
+            with self._balance.trial():
+                point = self._surviving_all(intact, outages, intact.unserved_mw)
+            if point:
+                return Served(point, point)
+        point, accepted_mw, watched = intact, self._enough_mw, outages
+        added: set[tuple[int, int | None]] = set()
+        while not self.settles(point):
+            if not (watched := self._tighten(point, outages, watched, added, exact=True)).size:
+                if accepted_mw == 0 or point.unserved_mw <= intact.unserved_mw:
+                    break
+                accepted_mw = 0  # the least shedding matters only now that most limits are known
+            point = self._balance.solve(accepted_mw) or self._balance.nearest()
+        worse = point.imbalance_mw > 0 or point.unserved_mw > intact.unserved_mw + NOISE_MW
+        return Served(point, point, point.limited_by if worse else None)
+
+    def corrective(self, intact: OperatingPoint, outages: Ints) -> Served:
+        """A dispatch that sheds no more than the worst state so far clears every outage that it survives.
+
+        So outages are taken in groups, which grow while one dispatch can be found for each. Only an outage that is
+        alone in its group gets a program of its own, and can become the worst.
+        """
+        served, pending = Served(intact, intact), self._unhinted(self._screen.run(intact, outages).failed)
+        if not pending.size:
+            return served
+        self._balance.use_emergency_ratings()
+        base = self._balance.solve(math.inf) or intact
+        size, growth = 1.0, 4.0
+        while pending.size:
+            group, allowed_mw = pending[: int(size)], served.worst.unserved_mw
+            if len(group) == 1:
+                outage, point = self._grid.study.outages[group[0]], self._after(group[0], allowed_mw)
+                if self.settles(point):
+                    return Served(intact, point, outage)
+                if point.unserved_mw > allowed_mw + NOISE_MW:
+                    served = Served(intact, point, outage)
             else:
-                balance.add_limit(outage, corridor, overload.share, overload.least_mw, overload.most_mw)
-        if len(added) == before:
-            break
-        operation = balance.solve()
-    worse = operation.imbalance_mw > 0 or operation.unserved_mw > intact.unserved_mw + NOISE_MW
-    return Served(operation, operation, operation.limited_by if worse else None)
+                with self._balance.trial():
+                    found = self._surviving_all(base, group, allowed_mw)
+                if not found:
+                    size, growth = max(len(group) / 3, 1), 1.3
+                    continue
+            pending, size = pending[len(group) :], size * growth
+        return served
+
+    def _unhinted(self, outages: Ints) -> Ints:
+        """Those that their own hints do not survive. Outages that share a hint share its power flow."""
+        if not self._hints.keys() - {None}:
+            return outages
+        grid, sharing = self._grid, dict[int, tuple[Any, list[int]]]()
+        for outage, corridor in zip(outages.tolist(), grid.losses(outages)[0].tolist(), strict=True):
+            if (hint := self._hints.get(corridor)) is not None:
+                sharing.setdefault(id(hint), (hint, []))[1].append(outage)
+        cleared: list[int] = []
+        for hint, members in sharing.values():
+            dispatch = trial_dispatch(grid.study, self._state, self._islands, hint)
+            if point := point_of(grid, self._flow, self._state, dispatch):
+                cleared += set(members).difference(self._screen.run(point, np.array(members)).failed.tolist())
+        return outages[~np.isin(outages, cleared)]
+
+    def _after(self, outage: int, allowed_mw: float) -> OperatingPoint:
+        with self._balance.after(outage):
+            point = self._balance.solve(allowed_mw + NOISE_MW)
+        if point:
+            return point
+        alone = Balance(self._grid.after(self._grid.study.outages[outage]), self._state, self._start, self._deadline)
+        return alone.solve() or alone.nearest()
+
+    def _surviving_all(self, start: OperatingPoint, outages: Ints, allowed_mw: float) -> OperatingPoint | None:
+        """One dispatch for all these outages, shedding no more than is allowed. None proves nothing."""
+        point: OperatingPoint | None = start
+        added, watched = set[tuple[int, int | None]](), outages
+        while point and point.unserved_mw <= allowed_mw + NOISE_MW * (allowed_mw > 0):
+            before = len(added)
+            if not (watched := self._tighten(point, outages, watched, added, exact=False)).size:
+                return point
+            point = self._balance.solve(math.inf) if len(added) > before else None
+        return None
+
+    def _tighten(
+        self, point: OperatingPoint, outages: Ints, watched: Ints, added: set[tuple[int, int | None]], exact: bool
+    ) -> Ints:
+        """Add to the program what a point breaks, and return the outages that it fails. The `watched` come first.
+
+        If `exact`, only what the study itself asks is added, and an outage that the program already holds is met.
+        """
+        for some in (watched, outages) if 0 < len(watched) < len(outages) / 4 else (outages,):
+            failed, limits, unknown = self._screen.run(point, some)
+            if exact and self._grid.free.any():
+                limits, unknown = [], failed
+            limits = [limit for limit in limits if limit[:2] not in added]
+            copies = [outage for outage in unknown.tolist() if exact and (outage, None) not in added][:COPIES_PER_ROUND]
+            added.update([limit[:2] for limit in limits], [(outage, None) for outage in copies])
+            if limits:
+                self._balance.add_limits(limits)
+            for outage in copies:
+                self._balance.add_outage(outage)
+            if limits or copies or (failed.size and not exact):
+                return failed
+        return outages[:0]

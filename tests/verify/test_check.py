@@ -11,7 +11,7 @@ from tepdist.problem.case import Links
 from tepdist.problem.entries import entries_of
 from tepdist.problem.states import Outage
 from tepdist.problem.study import Study
-from tepdist.verify import screen, security
+from tepdist.verify import program, sweep
 from tepdist.verify.check import check_plan, cost_if_holds
 from tests import oracle
 from tests.networks import make_case, paper_case, shared
@@ -67,7 +67,7 @@ def test_random_plans_cost_what_the_oracle_says(model, security):
 @pytest.mark.parametrize("kind", ["n-1", "n-1-preventive"])
 @pytest.mark.parametrize("model", ["dc", "hybrid"])
 def test_outages_on_a_meshed_network_with_room_to_redispatch(model, kind, monkeypatch):
-    monkeypatch.setattr(screen, "CHUNK", 3)
+    monkeypatch.setattr(sweep, "BLOCK", 40)
     shifts = np.where(np.arange(15) % 4 == 0, 3.0, 0.0)
     case = replace(GARVER, corridors=replace(GARVER.corridors, shift_deg=shifts))
     study, rng = Study(case, model, redispatch=True, shed_cost=1.0, max_new=1, security=kind), np.random.default_rng(1)
@@ -193,8 +193,8 @@ def test_a_plan_beyond_the_limits_on_building_fails(flags, built, words):
 
 
 def test_distribution_factors_spare_most_outages_their_program(monkeypatch):
-    grids, balance = [], security.Balance
-    monkeypatch.setattr(security, "Balance", lambda grid, state: grids.append(grid) or balance(grid, state))
+    solves, solve = [], program.Program.solve
+    monkeypatch.setattr(program.Program, "solve", lambda *given, **named: solves.append(1) or solve(*given, **named))
     study = Study(paper_case("northeast87-p1"), redispatch=True, security="n-1")
     assert cost_if_holds(study, np.full(study.shape, 8)) is not None
-    assert len(grids) < len(study.outages) / 10
+    assert len(solves) < len(study.outages) / 10
