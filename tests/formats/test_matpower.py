@@ -84,6 +84,11 @@ def test_matpowers_dc_conventions_are_followed(tmp_path):
         ("'2';\n", "'2'; mpc.bus_name = {'50% ]}'; 'it''s'; \"a\"; 'b'}, "),
         ("0 0 0 0 0 0;\n];\n", "0 0 0 0 0 0]\nend\n"),
         (" rate_b rate_c tap shift ", " shift tap rate_c rate_b "),
+        (" br_x br_b rate_a ", " x b RATEA "),
+        ("br_status", "status"),
+        (" 90 30 5", " 180/2 35 - 5 +5"),
+        ("= 50;", "= 2 * 5^2;"),
+        ("mpc.gencost", "if 0\n%column_names% a b\n% mpc.old = [\nend\nmpc.gencost"),
     ],
 )
 def test_matlab_may_be_written_in_many_ways(tmp_path, old, new):
@@ -94,16 +99,7 @@ def test_matlab_may_be_written_in_many_ways(tmp_path, old, new):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        (
-            "mpc.gencost",
-            "mpc.bus(:, 3) = mpc.bus(:, 3) * 2;\nmpc.gencost",
-            'line 23: "mpc.bus(:, 3) = mpc.bus(:, 3) * 2;" is MATLAB code',
-        ),
-        ("= 50;", "= 50 * 2;", "line 4: "),
-        (" 90 30", " 180/2 30", 'line 7: "180/2" is MATLAB code'),
-        (" 90 30", " 95 - 5 30", 'line 7: "-" is MATLAB code'),
-        ("14 0];", "14 0]';", "line 23: "),
-        ("14 0];", "14 0] * 2;", "line 23: "),
+        (" 90 30", " peak 30", 'line 7: "20 1  peak 30 5 9 1 1 0 230 1 1.1 0.9" is MATLAB code'),
         ("'2';", "system('ls');", "line 3: "),
         ("'2';", "{f(1)};", "line 3: "),
         (" 90 30", " 90", "line 7: has 12 numbers, but the other rows of its matrix have 13"),
@@ -111,15 +107,21 @@ def test_matlab_may_be_written_in_many_ways(tmp_path, old, new):
         ("0.9;\n];", "0.9;", "line 5: the [ that opens here is never closed"),
         (" 90 30", " NaN 30", "bus, line 7, column Pd: NaN is not a number"),
         ("    10 20 0.01  0.1", "    10 21 0.01  0.1", 'branch, line 18, column tbus: bus "21" is not in'),
-        ("0.01  0.1 0.02 40 45", "0.01  0 0.02 40 45", "line 18, column x: zero reactance"),
         ("1 60 10", "1 6 10", "gen, line 12, column Pmax: 6 is below the least, 10"),
         ("= 50;", "= 0;", "baseMVA must be one number above 0"),
         ("mpc.gen =", "mpc.plants =", "has no mpc.gen"),
         ("construction_cost", "price", "lack construction_cost"),
-        ("mpc.gencost", "mpc.switch = [10 20 0 0 1 99 1];\nmpc.gencost", "line 23: switch holds switches"),
+        ("rate_b", "rateA", "repeat rate_a"),
+        ("mpc.gencost", "mpc.switch = [10 21 0 0 1 99 1];\nmpc.gencost", 'line 23, column tbus: bus "21" is not in'),
+        ("mpc.gencost", "mpc.bus3p = [1 3 12.47];\nmpc.gencost", "line 23: bus3p holds a three-phase network"),
+        (
+            "mpc.gencost",
+            "mpc.bus = [50 mpc.bus(1, 2:end); mpc.bus]; mpc.bus(1, :) = []; mpc.bus(3, 3) = NaN;\nmpc.gencost",
+            "bus, line 8, column Pd: NaN",
+        ),
     ],
 )
-def test_a_file_that_computes_or_is_wrong_is_refused_by_its_line(tmp_path, old, new, words):
+def test_a_file_that_is_wrong_is_refused_by_its_line(tmp_path, old, new, words):
     assert old in SMALL
     (fault,) = faults_of(written(tmp_path, SMALL.replace(old, new)))
     assert words in fault
@@ -179,6 +181,8 @@ def test_flows_match_pypowers_under_the_same_injections(name, shifters):
     case, peer = read_case(path), power_flow(path)
     assert np.count_nonzero(case.corridors.shift_deg) == shifters
     assert (peer["branch"][:, 8] % 1).any() or (case.corridors.reactance_pu < 0).any()  # taps, or series compensation
+    is_load = (peer["gen"][:, 8] == 0) & (peer["gen"][:, 9] < 0)
+    peer["gen"][is_load, PG] -= peer["gen"][is_load, 9]  # here, -Pmin is already in the bus's load
     on = peer["gen"][peer["gen"][:, 7] > 0]
     output = np.bincount([case.buses.name.index(f"{bus:.0f}") for bus in on[:, 0]], on[:, PG], len(case.buses))
     free = np.full(len(case.corridors), np.inf)

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tepdist.formats.matpower.reader import LAYOUTS, base_mva, matrix
-from tepdist.formats.matpower.script import Script, Value
+from tepdist.formats.matpower.matlab.script import Script
+from tepdist.formats.matpower.matlab.variables import Value
+from tepdist.formats.matpower.matrices import LAYOUTS, at, base_mva, closed_switches, matrix, rows_of, standing_branches
 from tepdist.problem.arrays import Floats, Ints
 from tepdist.problem.case import BASE_MVA, Case
 
@@ -22,27 +23,17 @@ class Network:
     gen: Floats
     dcline: Floats
     circuit: Floats  # a row of `branch` for one circuit of each corridor
-    source_branches: int = 0  # the leading corridors that are rows of the source's `branch`
+    source_branches: int = 0  # the leading corridors that are rows of the source's `branch`, or its closed switches
     source_rows: int = 0  # the same, with the rows of its `ne_branch`
     bus_names: tuple[str, ...] = ()  # where the buses had to be numbered
     others: dict[str, Value] = field(default_factory=dict)
     comments: Sequence[str] = ()
+    source_switches: int = 0  # the closed ones, which become rows of `branch`
 
     def positions(self, numbers: Floats) -> Ints:
         """Where the buses with these numbers are."""
         order = np.argsort(self.bus[:, 0])
         return order[np.searchsorted(self.bus[order, 0], numbers)]
-
-
-def at(name: str, column: str) -> int:
-    return LAYOUTS[name].index(column)
-
-
-def rows_of(name: str, count: int, **columns: Floats | float) -> Floats:
-    rows = np.zeros((count, len(LAYOUTS[name])))
-    for column, values in columns.items():
-        rows[:, at(name, column)] = values
-    return rows
 
 
 def generator_rows(
@@ -60,7 +51,8 @@ def has_bus_numbers(case: Case) -> bool:
 
 def network_of_script(case: Case, script: Script, candidates: Script | None) -> Network:
     base, width = base_mva(script), len(LAYOUTS["branch"])
-    bus, branch, new = (matrix(script, name)[:, :width] for name in ("bus", "branch", "ne_branch"))
+    bus, new = (matrix(script, name)[:, :width] for name in ("bus", "ne_branch"))
+    branch, switch = standing_branches(script)[0], matrix(script, "switch")
     own = [branch, new]
     if candidates is not None:
         own.append(further := matrix(candidates, "ne_branch")[:, :width])
@@ -70,9 +62,12 @@ def network_of_script(case: Case, script: Script, candidates: Script | None) -> 
     circuit = _circuits(case, bus[:, 0], base)
     circuit[: sum(map(len, own))] = np.concatenate(own)
     others = {name: value for name, value in script.values.items() if name not in (*LAYOUTS, "version", "baseMVA")}
+    if not (closed := closed_switches(switch)).all():
+        others["switch"] = Value(0, numbers=switch[~closed])
     gen = matrix(script, "gen")[:, :21]  # further columns are the results of an earlier run
     dcline = matrix(script, "dcline")[:, : len(LAYOUTS["dcline"])]
-    return Network(base, bus, gen, dcline, circuit, len(branch), sum(map(len, own)), (), others, script.comments)
+    rows = len(branch), sum(map(len, own))
+    return Network(base, bus, gen, dcline, circuit, *rows, (), others, script.comments, int(closed.sum()))
 
 
 def network_of_tables(case: Case, load_mw: Floats, level_mw: Floats, most_mw: Floats) -> Network:

@@ -4,8 +4,8 @@ from typing import Protocol
 
 import numpy as np
 
-from tepdist.formats.matpower.network import Network, at, generator_rows
-from tepdist.formats.matpower.reader import ISOLATED
+from tepdist.formats.matpower.matrices import ISOLATED, at, dispatchable_loads
+from tepdist.formats.matpower.network import Network, generator_rows
 from tepdist.problem.arrays import Flags, Floats
 
 _LOAD_BUS, _GENERATOR_BUS, _REFERENCE_BUS = 1, 2, 3
@@ -25,10 +25,7 @@ class Operation(Protocol):
 
 def set_operation(network: Network, operation: Operation, redispatch: bool) -> None:
     _set_dispatch(network, operation.dispatch_mw, redispatch)
-    bus, active, reactive = network.bus, at("bus", "Pd"), at("bus", "Qd")
-    lost = np.divide(operation.shed_mw, bus[:, active], out=np.zeros(len(bus)), where=bus[:, active] > 0)
-    bus[:, reactive] *= 1 - np.minimum(lost, 1)
-    bus[:, active] -= operation.shed_mw
+    _set_loads(network, operation.shed_mw)
     dcline, on = network.dcline, _in_service(network, network.dcline, "dcline")
     losses = dcline[on, at("dcline", "loss0")] + dcline[on, at("dcline", "loss1")] * operation.link_mw
     dcline[on, at("dcline", "Pf")] = operation.link_mw
@@ -78,14 +75,32 @@ def _in_service(network: Network, rows: Floats, name: str) -> Flags:
     return (rows[:, at(name, "status")] > 0) & live.all(axis=1)
 
 
+def _set_loads(network: Network, shed_mw: Floats) -> None:
+    """What a bus sheds comes off its dispatchable loads first, each by the same share, and then off `Pd`."""
+    bus, gen = network.bus, network.gen
+    loads = _in_service(network, gen, "gen") & dispatchable_loads(gen)
+    buses, least = network.positions(gen[loads, 0]), gen[loads, at("gen", "Pmin")]
+    drawn_mw = np.bincount(buses, -least, len(bus))
+    cut_mw = np.minimum(shed_mw, drawn_mw)
+    served = 1 - cut_mw[buses] / drawn_mw[buses]
+    gen[loads, at("gen", "Pg")] = served * least
+    gen[loads, at("gen", "Qg")] = served * (gen[loads, at("gen", "Qmin")] + gen[loads, at("gen", "Qmax")])  # one is 0
+    active, reactive, rest_mw = at("bus", "Pd"), at("bus", "Qd"), shed_mw - cut_mw
+    lost = np.divide(rest_mw, bus[:, active], out=np.zeros(len(bus)), where=bus[:, active] > 0)
+    bus[:, reactive] *= 1 - np.minimum(lost, 1)
+    bus[:, active] -= rest_mw
+
+
 def _set_dispatch(network: Network, dispatch_mw: Floats, redispatch: bool) -> None:
     """A bus's generation is shared so that each of its generators stands equally far along its own range."""
-    on, count = _in_service(network, network.gen, "gen"), len(network.bus)
+    on, count = _in_service(network, network.gen, "gen") & ~dispatchable_loads(network.gen), len(network.bus)
     gen = network.gen[on]
     buses = network.positions(gen[:, 0])
     most = gen[:, at("gen", "Pmax" if redispatch else "Pg")]
     least = np.minimum(gen[:, at("gen", "Pmin")], most)
+    bottomless = np.isinf(least)
+    least = np.where(bottomless, np.minimum(most, 0), least)
     rest = (dispatch_mw - np.bincount(buses, least, count))[buses]
-    room = np.where(np.isinf(most), np.abs(rest), most - least)
+    room = np.where(rest < 0, bottomless, np.where(np.isinf(most), rest, most - least))
     room = np.where(np.bincount(buses, room, count)[buses] > 0, room, 1.0)
     network.gen[on, at("gen", "Pg")] = least + rest * (room / np.bincount(buses, room, count)[buses])

@@ -6,54 +6,48 @@ import numpy as np
 
 from tepdist.formats.columns import BUSES, CORRIDORS, GENERATORS, LINKS, Schema
 from tepdist.formats.limits import read_bytes
-from tepdist.formats.matpower.script import Script, read_script
+from tepdist.formats.matpower.couplers import give_couplers_a_reactance
+from tepdist.formats.matpower.matlab.script import Script, read_script
+from tepdist.formats.matpower.matrices import (
+    ISOLATED,
+    LAYOUTS,
+    at,
+    base_mva,
+    closed_switches,
+    dispatchable_loads,
+    matrix,
+    row_lines,
+    standing_branches,
+)
+from tepdist.formats.matpower.unread import report_unread
 from tepdist.formats.numerals import plain
 from tepdist.formats.remarks import Remarks, listed
 from tepdist.formats.sheets.encoding import decode
 from tepdist.formats.tables.table import Table
 from tepdist.problem.arrays import Floats
-from tepdist.problem.errors import InputError
 
-_BRANCH = "fbus tbus r x b rateA rateB rateC ratio angle status angmin angmax"
-LAYOUTS = {
-    name: columns.split()
-    for name, columns in {
-        "bus": "bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin",
-        "gen": "bus Pg Qg Qmax Qmin Vg mBase status Pmax Pmin",
-        "branch": _BRANCH,
-        "ne_branch": f"{_BRANCH} construction_cost",
-        "dcline": "fbus tbus status Pf Pt Qf Qt Vf Vt Pmin Pmax QminF QmaxF QminT QmaxT loss0 loss1",
-    }.items()
+_UNRATED_MW = 1e10  # MATPOWER puts no limit on a branch that is rated at this or more
+_SCHEMAS: dict[str, Schema] = {
+    "bus": BUSES,
+    "gen": GENERATORS,
+    "branch": CORRIDORS,
+    "ne_branch": CORRIDORS,
+    "dcline": LINKS,
 }
-"""The leading columns of each matrix, by MATPOWER's names."""
-
-POWERMODELS_NAMES = (
-    *("f_bus", "t_bus", "br_r", "br_x", "br_b", "rate_a", "rate_b", "rate_c", "tap", "shift", "br_status"),
-    *("angmin", "angmax", "construction_cost"),
-)
-ISOLATED = 4
-
-_NEEDED_OF_CANDIDATES = ("f_bus", "t_bus", "br_x", "rate_a", "construction_cost")
 _BRANCH_COLUMNS = {
     **{"from_bus": "fbus", "to_bus": "tbus", "reactance_pu": "x", "capacity_mw": "rateA", "emergency_mw": "rateC"},
     **{"tap": "ratio", "shift_deg": "angle", "in_service": "status"},
     **{"angle_min_deg": "angmin", "angle_max_deg": "angmax"},
 }
-_LINK_COLUMNS = {
-    **{"from_bus": "fbus", "to_bus": "tbus", "in_service": "status", "min_mw": "Pmin", "max_mw": "Pmax"},
-    **{"loss_mw": "loss0", "loss_fraction": "loss1"},
-}
-_HARMLESS = ("version", "baseMVA", "gencost", "dclinecost", "areas", "bus_name", "gentype", "genfuel")
-_CARRY_POWER = {
-    "switch": "switches",
-    **dict.fromkeys(("busdc", "convdc", "branchdc", "dcbus", "dcconv", "dcbranch"), "a DC grid"),
-}
-_CONSTRAIN = {
-    "storage": "storage",
-    "if": "interface limits",
-    "reserves": "reserves",
-    "softlims": "soft limits",
-    "A": "the user's own constraints",
+_COLUMNS = {
+    "bus": {"bus": "bus_i", "load_mw": "Pd", "shunt_mw": "Gs"},
+    "gen": {"bus": "bus", "gen_mw": "Pg", "gen_max_mw": "Pmax", "gen_min_mw": "Pmin", "in_service": "status"},
+    "branch": _BRANCH_COLUMNS,
+    "ne_branch": _BRANCH_COLUMNS | {"cost": "construction_cost"},
+    "dcline": {
+        **{"from_bus": "fbus", "to_bus": "tbus", "in_service": "status", "min_mw": "Pmin", "max_mw": "Pmax"},
+        **{"loss_mw": "loss0", "loss_fraction": "loss1"},
+    },
 }
 
 
@@ -62,35 +56,10 @@ def is_matpower(path: Path) -> bool:
 
 
 def open_script(path: Path, remarks: Remarks) -> Script:
-    return read_script(decode(read_bytes(path), str(path))[0], str(path), remarks)
-
-
-def matrix(script: Script, name: str) -> Floats:
-    """A matrix with at least the columns of its layout, in that order; empty if the file has none."""
-    layout, value = LAYOUTS[name], script.values.get(name)
-    if value is None or (value.numbers is not None and not len(value.numbers)):
-        return np.zeros((0, len(layout)))
-    place, numbers = f"{script.place}, line {value.line}", value.numbers
-    if numbers is None:
-        raise InputError(f"{place}: {name} is not a matrix of numbers")
-    if name == "ne_branch" and value.column_names:
-        return _by_column_names(numbers, value.column_names, place)
-    if name == "branch" and numbers.shape[1] in (11, 12):  # older files have no angle limits
-        return np.column_stack([numbers[:, :11], np.tile([-360.0, 360.0], (len(numbers), 1))])
-    if numbers.shape[1] < len(layout) or (name == "ne_branch" and numbers.shape[1] > len(layout)):
-        raise InputError(f"{place}: {name} has {numbers.shape[1]} columns, but needs {len(layout)}: {' '.join(layout)}")
-    return numbers.copy()
-
-
-def base_mva(script: Script, default: float | None = None) -> float:
-    value = script.values.get("baseMVA")
-    if value is None and default is not None:
-        return default
-    if value is None:
-        raise InputError(f"{script.place}: has no mpc.baseMVA")
-    if value.numbers is None or value.numbers.size != 1 or not 1e-6 <= value.numbers.item() <= 1e9:
-        raise InputError(f"{script.place}, line {value.line}: baseMVA must be one number above 0")
-    return float(value.numbers.item())
+    """The file's values. Those that will not be read are told of in the remarks."""
+    script = read_script(decode(read_bytes(path), str(path))[0], str(path), remarks)
+    report_unread(script, remarks)
+    return script
 
 
 def network_tables(script: Script, remarks: Remarks) -> dict[str, Table]:
@@ -103,47 +72,41 @@ def network_tables(script: Script, remarks: Remarks) -> dict[str, Table]:
     with remarks.gathering():
         base_mva(script)
     remarks.raise_faults()
-    _report_other_fields(script, remarks)
-    buses = _table(script, "bus", BUSES, {"bus": "bus_i", "load_mw": "Pd", "shunt_mw": "Gs"}, remarks)
-    buses.numbers["in_service"] = (matrix(script, "bus")[:, 1] != ISOLATED).astype(float)
-    generation = {"bus": "bus", "gen_mw": "Pg", "gen_max_mw": "Pmax", "gen_min_mw": "Pmin", "in_service": "status"}
-    generators = _table(script, "gen", GENERATORS, generation, remarks)
-    links = _table(script, "dcline", LINKS, _LINK_COLUMNS, remarks)
-    _bound_generation(generators, buses, links)
+    buses, generators, links = (
+        _table(script, name, matrix(script, name), row_lines(script, name), remarks)
+        for name in ("bus", "gen", "dcline")
+    )
+    kind = matrix(script, "bus")[:, at("bus", "type")]
+    buses.numbers["in_service"] = (kind != ISOLATED).astype(float)
+    if (unknown := ~np.isin(kind, (1, 2, 3, ISOLATED))).any():
+        remarks.warn(f"{buses.where(unknown)}: the type is not 1, 2, 3 or 4, and the bus is taken to be in service")
+    _move_dispatchable_loads(matrix(script, "gen"), generators, buses)
+    _bound_endless_limits(generators, buses, links)
     for table in (buses, generators, links):
         table.check()
     _move_reverse_limits(links)
-    corridors = _branch_table(script, "branch", base_mva(script), remarks)
+    corridors = _branch_table(script, "branch", *standing_branches(script), base_mva(script), remarks)
+    if idle := np.array(row_lines(script, "switch"))[~closed_switches(matrix(script, "switch"))].tolist():
+        remarks.notes.append(f"{script.place}, switch, line{'s' * (len(idle) > 1)} {listed(idle)}: open, so left out")
+    if len(corridors) and np.isinf(corridors.numbers["capacity_mw"]).all():
+        remarks.notes.append(f"{corridors.place}: no branch has a rateA, so none can be overloaded")
     return {"buses": buses, "generators": generators, "corridors": corridors, "links": links}
 
 
 def candidate_table(script: Script, default_base_mva: float, remarks: Remarks) -> Table:
-    value = script.values.get("ne_branch")
-    if value and (extra := [name for name in value.column_names if name not in POWERMODELS_NAMES]):
-        remarks.notes.append(f"{script.place}, ne_branch: ignored columns {listed(extra)}")
-    return _branch_table(script, "ne_branch", base_mva(script, default_base_mva), remarks)
+    name, base = "ne_branch", base_mva(script, default_base_mva)
+    if "bus" not in script.values and (
+        others := [other for other in LAYOUTS if other in script.values.keys() - {name}]
+    ):
+        remarks.warn(f"{script.place}: a file of candidates gives only its ne_branch, and not {listed(others)}")
+    return _branch_table(script, name, matrix(script, name), row_lines(script, name), base, remarks)
 
 
-def _by_column_names(numbers: Floats, names: list[str], place: str) -> Floats:
-    if len(names) != numbers.shape[1]:
-        raise InputError(f"{place}: ne_branch has {numbers.shape[1]} columns, but %column_names% has {len(names)}")
-    if missing := [name for name in _NEEDED_OF_CANDIDATES if name not in names]:
-        raise InputError(f"{place}: the %column_names% of ne_branch lack {listed(missing)}")
-    defaults = {"br_status": 1.0, "angmin": -360.0, "angmax": 360.0}
-    return np.column_stack(
-        [
-            numbers[:, names.index(name)] if name in names else np.full(len(numbers), defaults.get(name, 0.0))
-            for name in POWERMODELS_NAMES
-        ]
-    )
-
-
-def _table(script: Script, name: str, schema: Schema, columns: dict[str, str], remarks: Remarks) -> Table:
-    numbers = matrix(script, name)
-    lines = script.values[name].row_lines if len(numbers) else []
+def _table(script: Script, name: str, numbers: Floats, lines: list[int], remarks: Remarks) -> Table:
+    schema, columns = _SCHEMAS[name], _COLUMNS[name]
     table = Table(schema, f"{script.place}, {name}", lines, remarks, row_word="line", headers=dict(columns))
     for column, header in columns.items():
-        values = numbers[:, LAYOUTS[name].index(header)]
+        values = numbers[:, at(name, header)].copy()
         table.refuse(np.isnan(values), column, "NaN is not a number")
         if schema[column].kind == "name":
             table.refuse(~np.isfinite(values) | (values != np.round(values)), column, "is not a whole number")
@@ -153,29 +116,61 @@ def _table(script: Script, name: str, schema: Schema, columns: dict[str, str], r
     return table
 
 
-def _branch_table(script: Script, name: str, base: float, remarks: Remarks) -> Table:
-    new = name == "ne_branch"
-    table = _table(script, name, CORRIDORS, _BRANCH_COLUMNS | ({"cost": "construction_cost"} if new else {}), remarks)
+def _branch_table(script: Script, name: str, numbers: Floats, lines: list[int], base: float, remarks: Remarks) -> Table:
+    table, new = _table(script, name, numbers, lines, remarks), name == "ne_branch"
     constants = {"existing": float(not new), "max_new": float(new), "base_mva": base}
     table.numbers |= {column: np.full(len(table), value) for column, value in constants.items()}
+    if (odd := ~np.isin(numbers[:, at(name, "status")], (0, 1))).any():
+        remarks.warn(
+            f"{table.where(odd)}: the status is neither 0 nor 1; above 0 it is read as one circuit, and below as none"
+        )
     normal, emergency = table.numbers["capacity_mw"], table.numbers["emergency_mw"]
-    normal[normal == 0] = np.inf
-    if (lower := (emergency > 0) & (emergency < normal)).any():
-        remarks.notes.append(f"{table.where(lower)}: rateC is below rateA, so rateA also holds after an outage")
+    normal[(normal == 0) | (normal >= _UNRATED_MW)] = np.inf
+    emergency[emergency >= _UNRATED_MW] = np.inf
+    on = table.numbers["in_service"] > 0
+    if (lower := on & (emergency > 0) & (emergency < normal)).any():
+        remarks.warn(f"{table.where(lower)}: rateC is below rateA, so rateA also holds after an outage")
+    if (unused := on & (emergency == 0) & (numbers[:, at(name, "rateB")] > normal)).any():
+        remarks.warn(f"{table.where(unused)}: rateB is not read and there is no rateC, so rateA holds after an outage")
     if (emergency > normal).any():
         remarks.notes.append(f"{table.place}: rateC is read as the rating after an outage")
     emergency[emergency < normal] = np.nan
     table.check()
+    give_couplers_a_reactance(table)
     return table
 
 
-def _bound_generation(generators: Table, buses: Table, links: Table) -> None:
-    """Put, for an infinite Pmax, all the power that the network could take."""
-    most = generators.numbers["gen_max_mw"]
-    if (endless := most == np.inf).any():
-        draws = [buses.numbers["load_mw"], buses.numbers["shunt_mw"], generators.numbers["gen_min_mw"]]
-        draws += [links.numbers[name] for name in ("min_mw", "max_mw", "loss_mw")]
-        most[endless] = sum(np.abs(values[np.isfinite(values)]).sum() for values in draws)
+def _move_dispatchable_loads(gen: Floats, generators: Table, buses: Table) -> None:
+    """As a generator, such a load could be cut to nothing at no cost, since `gencost` is not read."""
+    on, least, most = (generators.numbers[name] for name in ("in_service", "gen_min_mw", "gen_max_mw"))
+    if (flexible := (on > 0) & (least < most) & (most < 0)).any():
+        generators.remarks.warn(f"{generators.where(flexible)}: a draw that may fall to -Pmax does so at no cost")
+    if not (loads := dispatchable_loads(gen) & (on > 0)).any():
+        return
+    generators.remarks.warn(
+        f"{generators.where(loads)}: a dispatchable load (Pmin below 0, Pmax of 0) is served in full, as a load of "
+        "-Pmin; only --shed-cost lets it be cut, and not its gencost"
+    )
+    rows = {name: row for row, name in enumerate(buses.texts("bus"))}
+    for row in np.flatnonzero(loads).tolist():
+        if (bus := rows.get(generators.texts("bus")[row])) is not None:
+            buses.numbers["load_mw"][bus] -= least[row]
+    least[loads] = generators.numbers["gen_mw"][loads] = 0
+
+
+def _bound_endless_limits(generators: Table, buses: Table, links: Table) -> None:
+    """Put, for an infinite Pmax or Pmin, all the power that the rest of the network could take or give."""
+
+    def total(*columns: Floats) -> float:
+        return sum(np.abs(values[np.isfinite(values)]).sum() for values in columns)
+
+    least, most = generators.numbers["gen_min_mw"], generators.numbers["gen_max_mw"]
+    limits = [links.numbers[name] for name in ("min_mw", "max_mw")]
+    drawn = total(buses.numbers["load_mw"], buses.numbers["shunt_mw"], least, *limits, links.numbers["loss_mw"])
+    if np.isinf(limits).any() or np.isinf(least).any():
+        drawn = 2 * (drawn + total(most))  # with room for the losses of an endless link
+    for values, sign in ((most, 1), (least, -1), (limits[1], 1), (limits[0], -1)):
+        values[values == sign * np.inf] = sign * drawn
 
 
 def _move_reverse_limits(links: Table) -> None:
@@ -185,20 +180,3 @@ def _move_reverse_limits(links: Table) -> None:
         limit = links.numbers[name]
         moved = (limit < 0) & (fraction < 1)
         limit[moved] = (limit[moved] + fixed_mw[moved]) / (1 - fraction[moved])
-
-
-def _report_other_fields(script: Script, remarks: Remarks) -> None:
-    ignored = []
-    for name, value in script.values.items():
-        if name in LAYOUTS or name in _HARMLESS or not value.source.strip("[]{} \n\t;"):
-            continue
-        place, kind = f"{script.place}, line {value.line}", name.split(".")[0]
-        if kind in _CARRY_POWER:
-            cause = f"{name} holds {_CARRY_POWER[kind]}, which cannot be modelled; write it as branch or dcline rows"
-            remarks.faults.append(f"{place}: {cause}")
-        elif kind in _CONSTRAIN:
-            remarks.warn(f"{place}: {name} ({_CONSTRAIN[kind]}) is not modelled, although it could change the plan")
-        else:
-            ignored.append(name)
-    if ignored:
-        remarks.notes.append(f"{script.place}: ignored {listed(ignored, 40)}")

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tepdist.formats.matpower.network import Network, at
+from tepdist.formats.matpower.matrices import LAYOUTS, POWERMODELS_NAMES, at
+from tepdist.formats.matpower.network import Network
 from tepdist.formats.matpower.operation import set_references
-from tepdist.formats.matpower.reader import LAYOUTS, POWERMODELS_NAMES
 from tepdist.formats.numerals import plain
 from tepdist.formats.remarks import listed
 from tepdist.problem.arrays import Floats, Ints
@@ -27,7 +27,7 @@ def with_candidates(network: Network, case: Case, max_new: Ints, name: str) -> t
     branch = _branch(network, case.corridors.existing)
     if not network.source_rows:
         set_references(network, branch, finished=False)
-    stale = [field for field in network.others if field.startswith("branch_") and len(branch) > network.source_branches]
+    stale = [field for field in network.others if _extends_other_rows(field, network, branch)]
     return _text(network, branch, ne_branch, name, stale)
 
 
@@ -39,13 +39,20 @@ def expanded(network: Network, circuits: Ints, name: str) -> tuple[str, list[str
         field
         for field in network.others
         if field.startswith("ne_branch_")
-        or (field.startswith("branch_") and len(branch) > network.source_branches)
+        or _extends_other_rows(field, network, branch)
         or (len(network.gen) > generators and (field in _ONE_FOR_EACH_GENERATOR or field.startswith("gen_")))
     ]
     text, notes = _text(network, branch, np.zeros((0, 0)), name, stale)
     if len(network.gen) > generators:
         notes.append("an island with no generator was given one of 0 MW, to be its reference bus")
     return text, notes
+
+
+def _extends_other_rows(field: str, network: Network, branch: Floats) -> bool:
+    """Whether the field gives further columns to `branch` or `switch`, whose rows are no longer the source's."""
+    if field.startswith("switch_"):
+        return network.source_switches > 0
+    return field.startswith("branch_") and len(branch) > network.source_branches - network.source_switches
 
 
 def _branch(network: Network, circuits: Ints) -> Floats:
@@ -72,7 +79,7 @@ def _text(network: Network, branch: Floats, ne_branch: Floats, name: str, stale:
     for field, value in network.others.items():
         if field not in stale:
             heading = ["\t".join(["%column_names%", *value.column_names])] if value.column_names else []
-            lines += ["", *heading, f"mpc.{field} = {value.source};"]
+            lines += ["", *heading, f"mpc.{field} = {value.source or _literal(value.table())};"]
     notes = [f"left out, since their rows would no longer line up: {listed(stale)}"] if stale else []
     return "\n".join(lines) + "\n", notes
 
@@ -80,7 +87,9 @@ def _text(network: Network, branch: Floats, ne_branch: Floats, name: str, stale:
 def _matrix(field: str, rows: Floats) -> Iterator[str]:
     yield ""
     yield "\t".join(["%column_names%", *POWERMODELS_NAMES] if field == "ne_branch" else ["%", *LAYOUTS[field]])
-    yield f"mpc.{field} = ["
-    for row in rows.tolist():
-        yield "\t" + "\t".join(map(plain, row)).replace("inf", "Inf").replace("nan", "NaN") + ";"
-    yield "];"
+    yield f"mpc.{field} = {_literal(rows)};"
+
+
+def _literal(rows: Floats) -> str:
+    lines = ["\t".join(map(plain, row)).replace("inf", "Inf").replace("nan", "NaN") for row in rows.tolist()]
+    return lines[0] if rows.size == 1 else "[\n" + "".join(f"\t{line};\n" for line in lines) + "]"
