@@ -44,7 +44,7 @@ class Sweep:
             from tepdist.verify.sweep_kernel import sweep
 
             limits = self._least, self._most, NOISE_MW, LEAST_ELSEWHERE
-            arguments = *self._factors, flow.gain, flow.circuits == 1, flows, lost, *limits, *swept
+            arguments: Any = *self._factors, flow.gain, flow.circuits == 1, flows, lost, *limits, *swept
             sweep(*arguments)
             spend(1e-4 + 2e-9 * (len(lost) + 16) * count)
             return swept
