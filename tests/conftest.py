@@ -2,8 +2,9 @@ import math
 
 import pytest
 
-from tepdist.runtime import crew
+from tepdist.runtime import invocation, pool
 from tepdist.store import writer
+from tests.runtime.thread_ray import ThreadRay
 
 
 @pytest.fixture(autouse=True)
@@ -14,5 +15,14 @@ def runs_stay_out_of_the_checkout(tmp_path, monkeypatch):
 @pytest.fixture
 def no_ray(monkeypatch):
     """Every task runs in the driver's own thread, as it does in a run's first seconds."""
-    monkeypatch.setattr(crew, "TINY_STUDY", math.inf)
-    monkeypatch.setattr(crew, "TINY_SECONDS", math.inf)
+    monkeypatch.setattr(invocation, "TINY_STUDY", math.inf)
+    monkeypatch.setattr(invocation, "TINY_SECONDS", math.inf)
+
+
+@pytest.fixture
+def thread_ray(monkeypatch):
+    """Threads stand in for Ray's workers, and start at once. The class that it gives can be told to do otherwise."""
+    kind = type("ThreadRay", (ThreadRay,), {"opened": []})
+    monkeypatch.setattr(pool, "RayConnection", kind)
+    monkeypatch.setattr(invocation, "TINY_SECONDS", 0.0)
+    return kind

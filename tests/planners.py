@@ -82,9 +82,9 @@ class Sieve(Planner):
 if __name__ == "__main__":
     import tepdist.methods
     from tepdist.cli import main
-    from tepdist.runtime import crew
+    from tepdist.runtime import invocation
     from tests import planners
 
-    crew.TINY_SECONDS = 0.0
+    invocation.TINY_SECONDS = 0.0
     tepdist.methods.make_planner = lambda study, **_: planners.Sieve(study, hold=os.environ["SIEVE_HOLD"])
     main()

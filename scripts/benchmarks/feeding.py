@@ -1,6 +1,6 @@
 """How many workers can one driver and one actor feed? A simulation, from the run folder RUN that is its argument.
 
-The driver, its run folder, the relay and the actor are the real ones, on a real Ray. The workers are stand-ins that
+The driver, its run folder, the gateway and the actor are the real ones, on a real Ray. The workers are stand-ins that
 share two processes, and make the calls that real ones do, but sleep where those would compute. Their tasks have the mix
 and the mean lengths of the strategies in RUN, and offer its plans. The planner is a stand-in too, which costs nothing.
 """
@@ -23,10 +23,10 @@ from unittest import mock
 import psutil
 
 from tepdist.problem.work import Findings, Planner, Standing
-from tepdist.runtime.board import Mark
-from tepdist.runtime.link import private_environment, shared_ray
-from tepdist.runtime.messages import Begin, Ended, Posted
-from tepdist.runtime.sitting import Sitting
+from tepdist.runtime.connection import private_environment
+from tepdist.runtime.invocation import Invocation
+from tepdist.runtime.messages import Ending, Report
+from tepdist.runtime.pool import shared_ray
 from tepdist.store.reader import SavedRun, read_run
 from tepdist.store.records import Progress, Settings
 
@@ -34,6 +34,7 @@ WORKERS = (500, 1000)
 WARM_UP_SECONDS, MEASURED_SECONDS = 8.0, 15.0
 IMPROVEMENT_SECONDS = 5.0  # between better plans, each of which the actor tells to every worker
 NEWS_SECONDS = 0.2
+RUN = 1  # each measurement is the first run of its pool
 
 
 @dataclass
@@ -52,19 +53,19 @@ class Replay(Planner):
             start = start._replace(cost=min(standing.incumbent, start.cost) - 1)
         seconds = tally.seconds / tally.tasks * self.rng.uniform(0.5, 1.5)
         # Not a class of this script's, whose code would be sent with every task as a real task's is not.
-        return SimpleNamespace(strategy=tally.strategy, seconds=seconds, start=start, better=better)
+        return SimpleNamespace(strategy=tally.strategy, seconds=seconds, start=start)
 
 
 class Listeners:
     """The workers' threads that listen to the actor; apart from their tasks, which real ones do not hold up."""
 
-    async def listen(self, board: Any, workers: int) -> None:
-        await asyncio.gather(*(self._listen(board) for _ in range(workers)))
+    async def listen(self, store: Any, workers: int) -> None:
+        await asyncio.gather(*(self._listen(store) for _ in range(workers)))
 
-    async def _listen(self, board: Any) -> None:
-        mark = Mark()
+    async def _listen(self, store: Any) -> None:
+        edition = -1
         while True:
-            mark, _ = await board.news.remote(mark)
+            edition, _ = await store.listen.remote(edition)
             await asyncio.sleep(NEWS_SECONDS)
 
 
@@ -72,22 +73,20 @@ class StandIns:
     def __init__(self) -> None:
         self.spans: list[tuple[float, float]] = []
 
-    async def identify(self) -> tuple[str, str, str]:
-        return "stand-in", "127.0.0.1", version("tepdist")
+    async def identify(self) -> tuple[str, str, str, str]:
+        return "stand-in", "127.0.0.1", version("tepdist"), ""
 
-    async def prepare(self, board: Any) -> None:
-        self.board = board
+    async def prepare(self, store: Any) -> None:
+        self.store = store
 
-    async def begin(self, begin: Begin) -> None:
-        self.number = begin.run
-
-    async def run(self, parcel: bytes) -> bytes:
-        (order, task), began = pickle.loads(parcel), time.time()
+    async def run(self, parcel: bytes, terms: bytes | None) -> None:
+        (order, sent), began = pickle.loads(parcel), time.time()
+        task = pickle.loads(sent)
         self.spans.append((began, began + order.seconds))
-        if task.better:
-            self.board.post.remote(self.number, Posted([task.start], {}))
-        await asyncio.sleep(order.seconds)
-        return pickle.dumps(Ended(order.ticket, [task.start, order.best or task.start], Findings(), order.seconds))
+        await self.store.post.remote([Report(RUN, order.ticket, found=task.start)])
+        await asyncio.sleep(began + order.seconds - time.time())
+        ending = Ending(pickle.dumps(Findings()), order.seconds)
+        await self.store.post.remote([Report(RUN, order.ticket, ending=ending)])
 
     async def work_between(self, start: float, end: float) -> tuple[float, int]:
         """Seconds spent in tasks, and the number of tasks that ended."""
@@ -99,23 +98,23 @@ def measure(run: SavedRun, workers: int, seconds: float, out: Path) -> list[floa
     """The workers, tasks a second, and the busy shares of the workers, of the driver's core and of the actor's."""
     import ray
 
-    from tepdist.runtime import relay
+    from tepdist.runtime import gateway
 
     stand_ins, listeners = (
-        ray.remote(kind).options(num_cpus=0, max_concurrency=relay.WAITING_CALLS).remote()
+        ray.remote(kind).options(num_cpus=0, max_concurrency=gateway.WAITING_CALLS).remote()
         for kind in (StandIns, Listeners)
     )
 
-    class Simulated(relay.Relay):
-        def __init__(self, *arguments: Any) -> None:
-            super().__init__(*arguments)
+    class Simulated(gateway.Gateway):
+        def __init__(self, connection: Any, _: bool) -> None:
+            super().__init__(connection, private=True)
             self.worker_class = SimpleNamespace(options=lambda **_: SimpleNamespace(remote=lambda: stand_ins))
 
-        async def _survey(self) -> None:
-            listeners.listen.remote(self.board, workers)
-            await super()._survey()
+        def _new_store(self) -> Any:
+            listeners.listen.remote(super()._new_store(), workers)
+            return self.store
 
-        def _drop(self, worker: int) -> None:
+        def _drop(self, *_: Any) -> None:
             """One stand-in cannot be killed without the others."""
 
     samples: list[tuple[float, float, float]] = []
@@ -124,19 +123,21 @@ def measure(run: SavedRun, workers: int, seconds: float, out: Path) -> list[floa
         if WARM_UP_SECONDS <= progress.seconds <= WARM_UP_SECONDS + seconds:
             if not samples:
                 family = psutil.Process().children(recursive=True)
-                actor.extend(process for process in family if process.cmdline()[:1] and "Board" in process.cmdline()[0])
+                actor.extend(
+                    process for process in family if process.cmdline()[:1] and "IncumbentStore" in process.cmdline()[0]
+                )
             samples.append((time.time(), time.process_time(), sum(sum(one.cpu_times()[:2]) for one in actor)))
         elif samples and not work:
             work.extend(ray.get(stand_ins.work_between.remote(samples[0][0], samples[-1][0])))
 
     actor: list[psutil.Process] = []
     work: list[float] = []
-    with mock.patch.object(relay, "Relay", Simulated), shared_ray(workers):
-        sitting = Sitting(time.monotonic(), lambda study, _: Replay(study, run=run), workers, progress=sample)
-        sitting.solve(run.study, Settings(time_limit=WARM_UP_SECONDS + seconds + 1), out)
+    with mock.patch.object(gateway, "Gateway", Simulated), shared_ray(workers):
+        invocation = Invocation(time.monotonic(), lambda study, _: Replay(study, run=run), workers, progress=sample)
+        invocation.solve(run.study, Settings(time_limit=WARM_UP_SECONDS + seconds + 1), out)
     ray.kill(listeners)
-    wall, driver, board = (last - first for first, last in zip(samples[0], samples[-1], strict=True))
-    return [workers, work[1] / wall, work[0] / workers / wall, driver / wall, board / wall]
+    wall, driver, store = (last - first for first, last in zip(samples[0], samples[-1], strict=True))
+    return [workers, work[1] / wall, work[0] / workers / wall, driver / wall, store / wall]
 
 
 def main() -> None:

@@ -19,7 +19,7 @@ from benchmarks.studies import Subject
 from tepdist.api.options import study_of
 from tepdist.models.export import column_name, export
 from tepdist.problem.entries import entries_of, plan_of
-from tepdist.runtime.link import shared_ray
+from tepdist.runtime.pool import shared_ray
 from tepdist.store.reader import read_run
 
 TEPDIST = str(Path(sys.executable).with_name("tepdist"))

@@ -22,7 +22,7 @@ GAP_SECONDS = (15, 30, 60, 120, 300, 900, 1800)
 LONG_PROOFS = (Subject(P1, "WR"), 9), (Subject(P1, "NOR"), 6)  # with their lengths in full runs
 MEMORY_MINUTES = (1, 5, 10, 15, 30, 45)
 RATE, YEARS_APART = 0.1, 6
-WORKER, ACTOR = "ray::Worker", "ray::Board"
+WORKER, ACTORS = "ray::Worker", ("ray::IncumbentStore", "ray::Board")  # its name in earlier results
 
 
 def cost(value: float | None) -> str:
@@ -267,7 +267,7 @@ def _published(subject: Subject) -> str:
 def _overhead(run: Run) -> float:
     """After start-up, during which the driver runs tasks itself."""
     cpu = run["cpu_seconds_after_start"]
-    return (cpu["main"] + cpu.get(ACTOR, 0)) / max(sum(cpu.values()), 1e-9)
+    return (cpu["main"] + sum(cpu.get(actor, 0) for actor in ACTORS)) / max(sum(cpu.values()), 1e-9)
 
 
 def _spread(row: dict[str, Any]) -> str:

@@ -11,6 +11,7 @@ from tepdist.api.options import (
     CorridorName,
     DefaultTime,
     Duration,
+    address_of,
     seconds_of,
     settings_of,
     study_of,
@@ -22,8 +23,7 @@ from tepdist.formats.cases import read_case
 from tepdist.problem.case import Case
 from tepdist.problem.errors import InputError
 from tepdist.problem.study import Model, Security
-from tepdist.runtime.link import checked_address
-from tepdist.runtime.sitting import Sitting
+from tepdist.runtime.invocation import Invocation
 from tepdist.store.records import Progress
 from tepdist.views.result import CheckResult, Result
 
@@ -63,6 +63,7 @@ def solve(
 ) -> Result:
     """Search for the cheapest plan, and prove a bound. Each option is the flag of `tepdist solve` with that name.
 
+    With a `work_limit`, the run repeats, and has no `time_limit` unless one is given.
     `progress` is called after each better plan is saved, and about once a second. Ctrl-C returns the result so far,
     with the status `stopped`. Raises `InputError` on bad input.
     """
@@ -70,12 +71,12 @@ def solve(
     flags: dict[str, Any] = {"model": model, "redispatch": redispatch, "greenfield": greenfield, "security": security}
     flags |= {"shed_cost": shed_cost, "max_new": max_new, "discount_rate": discount_rate}
     study = study_of(case, forbid=forbid, require=require, **flags)
-    name, make_planner = planner_maker(method)
-    settings = settings_of(name, focus, seed, time_limit, gap, target, alternatives, within, work_limit)
-    notes: list[str] = []
-    starts = [] if start is None else starts_from(start, study, notes)
-    sitting = Sitting(started, make_planner, workers_of(workers), checked_address(address), progress)
-    return Result.of(sitting.solve(study, settings, None if out is None else Path(out), starts, notes))
+    with planner_maker(method) as (name, make_planner):
+        settings = settings_of(name, focus, seed, time_limit, gap, target, alternatives, within, work_limit)
+        notes: list[str] = []
+        starts = [] if start is None else starts_from(start, study, notes)
+        invocation = Invocation(started, make_planner, workers_of(workers), address_of(address), progress)
+        return Result.of(invocation.solve(study, settings, None if out is None else Path(out), starts, notes))
 
 
 def resume(
@@ -88,7 +89,7 @@ def resume(
     address: str | None = None,
     progress: Callable[[Progress], object] | None = None,
 ) -> Result:
-    """Carry on from a run folder, for `time_limit` or else as long as the run was first given; `"none"` is no limit.
+    """Carry on from a run folder, within the limits given, or else the run's first ones; `"none"` is no limit.
 
     A run of your own method needs that `method` again: nothing is imported merely because a folder names it.
     """
@@ -96,8 +97,9 @@ def resume(
     folder = run.run_dir if isinstance(run, Result) else Path(run)
     seconds = None if time_limit is None else seconds_of(time_limit)
     units = None if work_limit is None else units_of(work_limit)
-    sitting = Sitting(started, resumed_method(folder, method), workers_of(workers), checked_address(address), progress)
-    return Result.of(sitting.resume(folder, seconds, units))
+    with resumed_method(folder, method) as make_planner:
+        invocation = Invocation(started, make_planner, workers_of(workers), address_of(address), progress)
+        return Result.of(invocation.resume(folder, seconds, units))
 
 
 def check(

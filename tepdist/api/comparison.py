@@ -1,4 +1,4 @@
-"""Runs methods on equal terms: the same studies, seeds, time and workers, with Ray started before any clock."""
+"""Runs methods on equal terms: the same studies, seeds, limits and workers, with Ray started before any clock."""
 
 import itertools
 import re
@@ -6,17 +6,18 @@ import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import pyarrow as pa
 
 from tepdist.api.methods import planner_maker
-from tepdist.api.options import DefaultTime, Duration, settings_of, workers_of
+from tepdist.api.options import DefaultTime, Duration, address_of, settings_of, workers_of
 from tepdist.problem.errors import InputError
 from tepdist.problem.study import Study
-from tepdist.runtime.link import checked_address, shared_ray
-from tepdist.runtime.sitting import Sitting
+from tepdist.runtime.invocation import Invocation, counted_workers
+from tepdist.runtime.pool import shared_ray
 from tepdist.store.comparison import comparison_folder, fingerprint, finished_trial, save_tables
 from tepdist.views.comparison import Trial, comparison_tables
 from tepdist.views.report import comparison_page
@@ -44,35 +45,32 @@ def compare(
 
     With neither limit, each run has a minute.
     """
-    time_limit = DefaultTime("1m") if time_limit is None else time_limit
     if seeds < 1 or not methods:
         raise InputError("a comparison needs at least one method and one seed")
-    makers = {method: planner_maker(method) for method in methods}
-    settings = {
-        (method, seed): settings_of(name, "balanced", seed, time_limit, None, None, None, 0.0, work_limit)
-        for method, (name, _) in makers.items()
-        for seed in range(seeds)
-    }
-    for study, (method, (_, make)) in itertools.product(studies, makers.items()):
-        make(study, settings[method, 0])  # so that a method refuses now, and not hours later
-    workers, address = workers_of(workers), checked_address(address)
-    limits = settings[methods[0], 0]
-    terms = {"studies": list(map(fingerprint, studies)), "seconds": limits.time_limit}
-    terms |= {"work": limits.work_limit} if limits.work_limit else {}
+    time_limit = DefaultTime("1m") if time_limit is None else time_limit
+    limits = settings_of("", "balanced", 0, time_limit, None, None, None, 0.0, work_limit)
+    workers, address = workers_of(workers), address_of(address)
+    terms = {"studies": list(map(fingerprint, studies)), "seconds": limits.time_limit, "workers": workers}
+    if limits.work_limit:
+        workers = counted_workers(workers, address)
+        terms |= {"workers": workers, "work": limits.work_limit}
+    needs_ray = bool(address) or not (limits.work_limit and workers == 1)
 
-    trials: list[Trial] = []
-    wanted = list(itertools.product(range(seeds), zip(_labels(studies), studies, strict=True), makers))
-    with comparison_folder(out, terms | {"workers": workers}) as folder:
+    with ExitStack() as stack:
+        makers = {method: stack.enter_context(planner_maker(method)) for method in methods}
+        for study, (name, make) in itertools.product(studies, makers.values()):
+            make(study, replace(limits, method=name))  # so that a method refuses now, and not hours later
+        folder, trials = stack.enter_context(comparison_folder(out, terms)), list[Trial]()
+        wanted = list(itertools.product(range(seeds), zip(_labels(studies), studies, strict=True), makers.items()))
         with ExitStack() as ray, suppress(KeyboardInterrupt):
-            started = False
-            for seed, (case, study), method in wanted:
+            for seed, (case, study), (method, (name, make)) in wanted:
                 place = folder / _file_name(case) / _file_name(method) / f"seed-{seed}"
                 if (run := finished_trial(place)) is None:
-                    if not started:
+                    if needs_ray:
                         ray.enter_context(shared_ray(workers, address))
-                        started = True
-                    sitting = Sitting(time.monotonic(), makers[method][1], workers)
-                    run = sitting.solve(study, settings[method, seed], place)
+                        needs_ray = False
+                    settings = replace(limits, method=name, seed=seed)
+                    run = Invocation(time.monotonic(), make, workers).solve(study, settings, place)
                     if run.summary.status == "stopped":
                         break
                 trials.append(Trial(case, method, seed, run))

@@ -121,6 +121,14 @@ def workers_of(workers: int | None) -> int | None:
     return _plain(int, workers)
 
 
+def address_of(address: str | None) -> str | None:
+    if address not in (None, "auto"):
+        form = re.fullmatch(r"([\w.-]+|\[[0-9a-fA-F:]+\]):(\d{1,5})", str(address))
+        if not form or not 0 < int(form[2]) < 2**16:
+            raise InputError(f'--address "{address}" is neither auto nor HOST:PORT')
+    return address
+
+
 def _number_faults(*ranges: tuple[str, Any, float, float], kind: type = Real) -> list[str]:
     noun = "a whole number" if kind is Integral else "a finite number"
     return [

@@ -1,30 +1,33 @@
 """The driver: it hands a planner's tasks to workers, takes in what they find, and decides when the run is over."""
 
 import itertools
-import math
+import logging
+import pickle
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 from tepdist.problem.arrays import Plan
 from tepdist.problem.errors import InputError
 from tepdist.problem.work import OPTIMAL_GAP, Findings, Planner, Standing, Task, Worker
-from tepdist.runtime.crew import Crew, RayLostError
-from tepdist.runtime.ledger import Ledger
-from tepdist.runtime.messages import Ended, Note, Order, PlansWanted, Posted
+from tepdist.runtime.counted import CountedSchedule
+from tepdist.runtime.messages import Ending, Order, Report
+from tepdist.runtime.pool import RayLostError
+from tepdist.runtime.recorder import Recorder
 from tepdist.runtime.retries import Retries, Try
+from tepdist.runtime.timed import TimedSchedule
 from tepdist.store.pool import SAME_COST
 from tepdist.store.records import Settings, Status, gap_of
 
-TICK_SECONDS = 0.25
+POLL_SECONDS = 0.25  # between looks for a request to stop
 RETURN_SECONDS = 2.0  # for running tasks to hand in their work once the run stops
 PROVED_RETURN_SECONDS = 0.5  # after a proof, only their tallies are still of use
-HUNG_FACTOR, HUNG_SECONDS = 1.5, 60.0  # a task has hung after its time times the one, plus the other to build models
 LAST_MOMENT_SECONDS = 0.5  # a planner with no task for so short a time has not finished
-LONELY_SECONDS = 20.0  # with no worker, before the user is told
 MOST_PASSED_OVER = 20  # tasks of resting strategies, in one round
+CUT_SHORT = {"stopped": "it was stopped", "time_limit": "its time limit came first", "failed": "it failed"}
+
+log = logging.getLogger("tepdist")
 
 
 @dataclass(frozen=True)
@@ -42,182 +45,193 @@ class OfferStarts:
         return Findings()
 
 
-class Running(NamedTuple):
-    tried: Try
-    hung_at: float
-
-
+@dataclass
 class Driver:
-    """One sitting of a run. `deadline` is on the monotonic clock; `asked_to_stop` is polled."""
+    """One `solve` or `resume`. `deadline` is on the monotonic clock; `asked_to_stop` is polled."""
 
-    def __init__(
-        self,
-        planner: Planner,
-        crew: Crew,
-        ledger: Ledger,
-        settings: Settings,
-        deadline: float,
-        asked_to_stop: Callable[[], bool],
-    ) -> None:
-        self.planner, self.crew, self.ledger, self.settings = planner, crew, ledger, settings
-        self.deadline, self.asked_to_stop = deadline, asked_to_stop
-        self.running: dict[int, Running] = {}
-        self.retries = Retries()
-        self.tickets = itertools.count(1)
-        self.next_tick = 0.0
-        self.stop_asked = False
-        self.lonely_at = time.monotonic() + LONELY_SECONDS
+    planner: Planner
+    schedule: TimedSchedule | CountedSchedule
+    recorder: Recorder
+    settings: Settings
+    deadline: float
+    asked_to_stop: Callable[[], bool]
 
-    def start_from(self, plans: Sequence[Plan]) -> None:
-        if plans:
-            self.planner.add_starts(plans)
-            self.retries.waiting.append(Try(OfferStarts(plans)))
+    def __post_init__(self) -> None:
+        self.workers, self.retries, self.tickets = self.schedule.pool, Retries(), itertools.count(1)
+        self.running: dict[int, Try] = {}
+        self.poll_due = 0.0
 
-    def run(self) -> None:
+    def run(self, starts: Sequence[Plan] = ()) -> None:
+        if starts:
+            self.planner.add_starts(starts)
+            self.retries.waiting.append(Try(OfferStarts(starts)))
         try:
-            self.ledger.raise_bound(self.planner.bound, self.settings.method)
+            self.recorder.raise_bound(self.planner.bound, self.settings.method)
             self._finish(self._work())
         except RayLostError as error:
-            self.ledger.update(reasons=(str(error),))
+            self.recorder.update(reasons=(str(error),))
             self._finish("stopped" if self.asked_to_stop() else "failed")
         except BaseException as error:
             # The planner may be half way through a change, so its last checkpoint stands.
-            stopped = isinstance(error, KeyboardInterrupt)
-            reasons = () if stopped else (str(error) or type(error).__name__,)
-            self.ledger.update(status="stopped" if stopped else "failed", reasons=reasons, workers=0, hosts=())
+            status = "stopped" if isinstance(error, KeyboardInterrupt) else "failed"
+            reasons = () if status == "stopped" else (str(error) or type(error).__name__,)
+            self._may_not_repeat(CUT_SHORT[status])
+            self.recorder.update(status=status, reasons=reasons, workers=0, hosts=())
             with suppress(Exception):
-                self.ledger.save_and_show(None, last=True)
+                self.recorder.save_and_show(None, last=True)
             raise
 
     def _work(self) -> Status:
-        while True:
-            if time.monotonic() >= self.next_tick:
-                self._tick()
-            if status := self._goal_met() or self._cut_short():
-                return status
-            # Workers get their next tasks before anything is written.
-            if not self._dispatch() and not self.running:
-                return self._out_of_work()
-            if self.ledger.seconds_to_save() <= 0:
-                self.ledger.update(workers=self.crew.size, hosts=self.crew.hosts)
-                self.ledger.save_and_show(self.planner)
-            pause = min(min(self.next_tick, self.deadline) - time.monotonic(), self.ledger.seconds_to_save())
-            for event in self.crew.wait(pause):
-                self._take(event)
-
-    def _tick(self) -> None:
-        now = time.monotonic()
-        self.next_tick, self.stop_asked = now + TICK_SECONDS, self.asked_to_stop()
-        if self.crew.size:
-            self.lonely_at = now + LONELY_SECONDS
-        elif now > self.lonely_at:
-            self.lonely_at = math.inf
-            self.ledger.note("no worker is free; waiting for the cluster to give one")
-        for ticket in [ticket for ticket, running in self.running.items() if now > running.hung_at]:
-            self.crew.dismiss(ticket)
-            self.ledger.note(f"a task of {self.running[ticket].tried.task.strategy} hung, and its worker is replaced")
-            self._take(Ended(ticket, error="it hung"))
+        changed = True
+        while not (status := self._goal_met() or self._cut_short()):
+            # Workers get their tasks before anything is written. A counted run's planner is never asked by the clock.
+            if changed or not self.schedule.counted:
+                if (not self._dispatch() or not self.schedule.left) and not self.running:
+                    return self._out_of_work()
+                if status := self._goal_met():
+                    break
+            self._take_notes()
+            if self.recorder.seconds_to_save() <= 0:
+                self.recorder.update(
+                    workers=self.schedule.workers, hosts=tuple(sorted(set(self.workers.hosts.values())))
+                )
+                self.recorder.save_and_show(self.planner)
+            reports = self.schedule.wait(min(self.deadline - time.monotonic(), self.recorder.seconds_to_save()))
+            for report in reports:
+                self._take(report)
+            changed = bool(reports)
+        return status
 
     def _dispatch(self) -> bool:
         """Fill every free worker. False if there was room, and nothing to start."""
-        passed_over: list[Task] = []
+        schedule, recorder, passed_over = self.schedule, self.recorder, list[Task]()
         try:
-            while self.crew.has_room():
-                left = self.deadline - time.monotonic()
+            while schedule.has_room():
                 if self.retries.waiting:
-                    self._start(self.retries.waiting.popleft(), left)
+                    self._start(self.retries.waiting.popleft())
                     continue
-                standing = Standing(self.ledger.priced, self.ledger.bound, self.crew.size, max(left, 0.0))
+                standing = Standing(recorder.priced, recorder.bound, schedule.workers, schedule.left)
                 task = self.planner.next_task(standing) if len(passed_over) < MOST_PASSED_OVER else None
                 if task is None:
                     return False
-                if self.retries.is_resting(task.strategy):
+                if self.retries.is_resting(task.strategy, schedule.now):
                     passed_over.append(task)
                 else:
-                    self._start(Try(task), left)
+                    self._start(Try(task))
             return True
         finally:
             for task in passed_over:
                 self.planner.release(task)
-            # A planner may close parts of the proof while it chooses, on learning of a better incumbent.
-            self.ledger.raise_bound(self.planner.bound, self.ledger.bound_by or self.settings.method)
+            # A planner may close nodes of the proof while it chooses, on learning of a better incumbent.
+            recorder.raise_bound(self.planner.bound, recorder.bound_by or self.settings.method)
 
-    def _start(self, tried: Try, seconds_left: float) -> None:
-        pool = self.ledger.pool
-        order = Order(next(self.tickets), min(tried.task.seconds, seconds_left), pool.entry_cost, pool.best)
-        self.crew.start(order, tried.task)
-        self.running[order.ticket] = Running(tried, time.monotonic() + order.seconds * HUNG_FACTOR + HUNG_SECONDS)
+    def _start(self, tried: Try) -> None:
+        plans = self.recorder.pool
+        order = Order(next(self.tickets), min(tried.task.seconds, self.schedule.left), plans.entry_cost, plans.best)
+        log.debug("task %d, of %s, starts with %.3g s", order.ticket, tried.task.strategy, order.seconds)
+        self.schedule.start(order, tried.task)
+        self.running[order.ticket] = tried
 
-    def _take(self, event: Any) -> None:
-        match event:
-            case Note(message):
-                self.ledger.note(message)
-            case PlansWanted():
-                self.crew.share(self.ledger.pool.plans)
-            case Posted(plans, bounds):
-                self.crew.share(self.ledger.add_plans(plans))
-                for ticket in bounds.keys() & self.running.keys():
-                    task = self.running[ticket].tried.task
-                    self.planner.note_bound(task, bounds[ticket])
-                    self.ledger.raise_bound(self.planner.bound, task.strategy)
-            case Ended():
-                self.crew.share(self.ledger.add_plans(event.plans))
-                self._record(self.running.pop(event.ticket).tried, event)
+    def _take(self, report: Report) -> None:
+        if report.found and self.recorder.add_plan(report.found):
+            self.workers.announce(self.recorder.pool.best)
+        if (tried := self.running.get(report.ticket)) is None:
+            return
+        if report.bound is not None:
+            self.planner.note_bound(tried.task, report.bound)
+        if report.ending:
+            self._record(self.running.pop(report.ticket), report.ending, report.work)
+        self.recorder.raise_bound(self.planner.bound, tried.task.strategy)
 
-    def _record(self, tried: Try, ended: Ended) -> None:
-        task, findings = tried.task, ended.findings
-        if findings is None:
-            self.ledger.tally(task.strategy, failures=1, seconds=ended.seconds)
-            if message := self.retries.failed(tried, ended.error or "it returned no findings"):
-                self.ledger.note(message)
+    def _record(self, tried: Try, ending: Ending, work: float) -> None:
+        task, findings = tried.task, ending.findings and pickle.loads(ending.findings)
+        self.recorder.tally(task.strategy, seconds=ending.seconds, work=work)
+        if not isinstance(findings, Findings):
+            self.recorder.tally(task.strategy, failures=1)
+            self._may_not_repeat("a task failed or was lost")
+            if message := self.retries.failed(tried, ending.error or "it returned no findings", self.schedule.now):
+                self.recorder.note(message)
                 if not isinstance(task, OfferStarts):
                     self.planner.set_aside(task)
             return
         self.retries.succeeded(task)
-        self.ledger.tally(task.strategy, tasks=1, seconds=ended.seconds, moves=findings.moves, lps=findings.lps)
+        self.recorder.tally(task.strategy, tasks=1, moves=findings.moves, lps=findings.lps)
+        for warning in findings.warnings:
+            self.recorder.warn(warning)
         if not isinstance(task, OfferStarts):
-            self.planner.record(task, findings, ended.seconds)
-            self.ledger.raise_bound(self.planner.bound, task.strategy)
+            self.planner.record(task, findings, work if self.schedule.counted else ending.seconds)
+
+    def _take_notes(self) -> None:
+        while self.workers.notes:
+            self.recorder.note(self.workers.notes.pop(0))
+        if isinstance(self.schedule, CountedSchedule) and self.schedule.lost_state:
+            self._may_not_repeat("a worker was lost")
+
+    def _may_not_repeat(self, cause: str) -> None:
+        if self.schedule.counted:
+            self.recorder.warn_may_not_repeat(cause)
 
     def _proved(self) -> Status | None:
-        gap = gap_of(self.ledger.cost, self.ledger.bound)
+        gap = gap_of(self.recorder.cost, self.recorder.bound)
         if gap is None:
-            return "infeasible" if self.planner.bound == math.inf else None
+            return "infeasible" if self.recorder.ruled_out_all else None
         return "optimal" if gap <= OPTIMAL_GAP else None
 
     def _goal_met(self) -> Status | None:
-        proved, goal = self._proved(), goal_reached(self.settings, self.ledger.cost, self.ledger.bound)
+        proved, goal = self._proved(), goal_reached(self.settings, self.recorder.cost, self.recorder.bound)
         if self.planner.listing and proved != "infeasible" and goal != "target_reached":
             return None
         return proved or goal
 
     def _cut_short(self) -> Status | None:
-        return "stopped" if self.stop_asked else "time_limit" if time.monotonic() >= self.deadline else None
+        if (now := time.monotonic()) >= self.poll_due:
+            self.poll_due = now + POLL_SECONDS
+            if self.asked_to_stop():
+                return "stopped"
+        return "time_limit" if now >= self.deadline else None
 
     def _out_of_work(self) -> Status:
-        if self.deadline - time.monotonic() < LAST_MOMENT_SECONDS:
-            return "time_limit"
-        if self.retries.causes:
-            causes = self.retries.causes.items()
-            self.ledger.update(reasons=tuple(f"{strategy} failed: {error}" for strategy, error in causes))
-            return "failed"
-        return self._goal_met() or "finished"
+        if status := self._goal_met():
+            return status
+        if self.schedule.left < LAST_MOMENT_SECONDS:
+            return "work_limit" if self.schedule.counted else "time_limit"
+        self.recorder.update(reasons=tuple(f"{name} failed: {error}" for name, error in self.retries.causes.items()))
+        return "failed" if self.retries.causes else "finished"
 
     def _finish(self, status: Status) -> None:
-        self.crew.halt()
-        give_up = time.monotonic() + (PROVED_RETURN_SECONDS if status in ("optimal", "infeasible") else RETURN_SECONDS)
-        with suppress(RayLostError, InputError):
-            while self.running and self.crew.size and (left := give_up - time.monotonic()) > 0:
-                for event in self.crew.wait(left):
-                    self._take(event)
+        recorder = self.recorder
+        # What comes after a counted run's end depends on the clock, so it is dropped, unless it refutes the bound.
+        repeats = self.schedule.counted and status not in CUT_SHORT
+        if status in CUT_SHORT:
+            self._may_not_repeat(CUT_SHORT[status])
+        for report in self._last_reports(PROVED_RETURN_SECONDS if repeats or self._proved() else RETURN_SECONDS):
+            if not repeats:
+                self._take(report)
+            elif report.found and recorder.is_refuted_by(report.found):
+                recorder.add_plan(report.found)
+                self._may_not_repeat("its bound was withdrawn as it ended")
+        self._take_notes()
+        if recorder.summary.bound_withdrawn and status in ("optimal", "infeasible", "gap_reached"):
+            status = "finished"
         status = self._proved() or status
-        reasons = self.ledger.summary.reasons if status == "failed" else ()
+        reasons = recorder.summary.reasons if status == "failed" else ()
         if status == "infeasible":
             from tepdist.verify.diagnose import explain_infeasible
 
             reasons = tuple(explain_infeasible(self.planner.study))
-        self.ledger.update(status=status, reasons=reasons, workers=0, hosts=(), listed_all=self.planner.listed_all)
-        self.ledger.save_and_show(self.planner, last=True)
+        listed_all = self.planner.listed_all and not recorder.summary.bound_withdrawn
+        recorder.update(status=status, reasons=reasons, workers=0, hosts=(), listed_all=listed_all)
+        recorder.save_and_show(self.planner, last=True)
+        log.info("the run in %s has ended: %s", recorder.folder, status)
+
+    def _last_reports(self, seconds: float) -> Iterator[Report]:
+        self.workers.announce(self.recorder.pool.best, halted=True)
+        yield from self.schedule.held_back()
+        give_up = time.monotonic() + seconds
+        with suppress(RayLostError, InputError):
+            yield from self.workers.wait(0.0)
+            while self.workers.running and (left := give_up - time.monotonic()) > 0:
+                yield from self.workers.wait(left)
 
 
 def goal_reached(settings: Settings, cost: float | None, bound: float) -> Status | None:

@@ -1,4 +1,4 @@
-"""The relay's own process, which starts a local Ray or joins a cluster.
+"""The gateway's own process, which starts a local Ray or joins a cluster.
 
 Ray changes the environment and signal handlers of a process that uses it, takes seconds to start and to stop, and
 ends that process if the cluster's head is lost. In a process apart, none of this touches the driver.
@@ -48,12 +48,12 @@ def main() -> None:
     except Exception as error:
         fault = Broken(f"Ray did not start: {error}")
     if fault:
-        connection.send((None, fault))
+        connection.send(fault)
     else:
-        from tepdist.runtime.relay import serve
+        from tepdist.runtime.gateway import serve
 
         services += [] if address else psutil.Process().children()
-        serve(connection, int(workers) or None, announce_hosts=bool(address))
+        serve(connection, private=not address)
     ending.join()  # Ray's processes die with this thread, and must be reaped before this process goes
 
 
@@ -82,7 +82,7 @@ def _start(scratch: Path, workers: int) -> None:
         include_dashboard=False,
         log_to_driver=False,
         object_store_memory=OBJECT_STORE_BYTES,
-        _temp_dir=str(scratch),
+        _temp_dir=str(scratch / "ray"),  # Ray opens it to every user, so it lies within a private folder
     )
 
 

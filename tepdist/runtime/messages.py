@@ -1,81 +1,87 @@
-"""What the driver, the relay and the workers say to one another. A ticket is the number of one try at a task."""
+"""What passes between the processes of a run. Runs are numbered, since one Ray may serve several in turn."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
-from tepdist.problem.work import Findings
+from tepdist.problem.study import Study
 from tepdist.store.pool import Found
+
+# Between the driver and the workers.
+
+
+class Terms(NamedTuple):
+    """What holds for every task of a run."""
+
+    run: int
+    study: Study
+    pool_size: int
+    counted: bool
+    pulse_seconds: float  # between reports of nothing but a task's counted work
 
 
 class Order(NamedTuple):
-    """The terms on which a task runs."""
+    """One try at a task."""
 
     ticket: int
     seconds: float
-    entry_cost: float  # no dearer plan is worth passing on
-    best: Found | None = None  # so that a task knows the incumbent even before the board is up
+    entry_cost: float  # no dearer plan is worth reporting
+    best: Found | None
+    slot: int = 0  # whose warm state to use, in a counted run
 
 
-class Posted(NamedTuple):
-    """News from running tasks: plans that hold, and each ticket's latest bound."""
+class Ending(NamedTuple):
+    """A task's pickled findings, or else why it has none."""
 
-    plans: Sequence[Found]
-    bounds: dict[int, float]
-
-
-class Ended(NamedTuple):
-    """A task's end, with its findings or else an error."""
-
-    ticket: int
-    plans: Sequence[Found] = ()
-    findings: Findings | None = None
+    findings: bytes | None = None
     seconds: float = 0.0
     error: str = ""
 
 
-class Note(NamedTuple):
-    message: str
+class Report(NamedTuple):
+    """A plan that holds, a bound or a task's end, once the task had done this much counted `work`."""
+
+    run: int
+    ticket: int
+    work: float = 0.0
+    found: Found | None = None
+    bound: float | None = None
+    ending: Ending | None = None
 
 
-# From the driver to the relay.
+class News(NamedTuple):
+    """What running tasks are told."""
+
+    run: int = 0
+    best: Found | None = None
+    halted: bool = False
+
+
+# From the driver to the gateway, besides `News`.
+
+
+class Hire(NamedTuple):
+    worker: int
+    avoid: frozenset[str]  # nodes
 
 
 class Begin(NamedTuple):
-    run: int
-    study: bytes
-    pool_size: int
+    terms: bytes
 
 
 class Start(NamedTuple):
     worker: int
     parcel: bytes  # a pickled `Order` and task: Ray passes plain bytes fastest
-
-
-class Share(NamedTuple):
-    plans: Sequence[Found]
+    first: bool  # of this run on this worker, which therefore needs the terms
 
 
 class Dismiss(NamedTuple):
     worker: int
 
 
-class Halt(NamedTuple):
-    """Running tasks are to return now."""
+# From the gateway to the driver, besides lists of `Report` and sentences for the user.
 
 
-class End(NamedTuple):
-    """The run is over. Idle workers stay for the next."""
-
-
-# From the relay to the driver.
-
-
-class Connected(NamedTuple):
-    """Ray answers."""
-
-
-class Staffed(NamedTuple):
-    """Every worker that was asked for has started."""
+class Cluster(NamedTuple):
+    nodes: dict[str, tuple[str, int]]  # the host and the cores of each living node
 
 
 class Joined(NamedTuple):
@@ -85,15 +91,8 @@ class Joined(NamedTuple):
 
 class Left(NamedTuple):
     worker: int
-
-
-class Returned(NamedTuple):
-    worker: int
-    ended: bytes | str  # a pickled `Ended`, or why there is none
-
-
-class PlansWanted(NamedTuple):
-    """The board is new, or has restarted empty."""
+    cause: str
+    unfit_node: str = ""  # where the cause is that its node has other code
 
 
 class Broken(NamedTuple):

@@ -25,7 +25,7 @@ def usable_cores() -> int:
 
 
 def end_session(leader: int) -> None:
-    """Kill what the relay started, and nothing else: it leads a session of its own, which Ray's processes inherit."""
+    """Kill what the gateway started, and nothing else: it leads a session of its own, which Ray's processes inherit."""
     give_up = time.monotonic() + REAP_SECONDS
     while (members := _members(leader)) and time.monotonic() < give_up:
         for member in members:

@@ -1,6 +1,5 @@
 """What becomes of tasks that crash or hang."""
 
-import time
 from collections import Counter, deque
 from typing import NamedTuple
 
@@ -17,7 +16,10 @@ class Try(NamedTuple):
 
 
 class Retries:
-    """A task that fails every try is set aside: its planner gets no findings, so its part stays open."""
+    """A task that fails every try is set aside: its planner gets no findings, so its work stays undone.
+
+    `now` is on the schedule's clock.
+    """
 
     def __init__(self) -> None:
         self.waiting: deque[Try] = deque()
@@ -28,7 +30,7 @@ class Retries:
     def succeeded(self, task: Task) -> None:
         self._given_up.pop(task.strategy, None)
 
-    def failed(self, tried: Try, error: str) -> str | None:
+    def failed(self, tried: Try, error: str, now: float) -> str | None:
         """Returns what to tell the user if the task is set aside, or None if it will be tried again."""
         strategy = tried.task.strategy
         if tried.number < MOST_TRIES:
@@ -38,8 +40,8 @@ class Retries:
         self._given_up[strategy] += 1
         if self._given_up[strategy] < MOST_GIVEN_UP:
             return f"a task of {strategy} failed {MOST_TRIES} times, and is set aside: {error}"
-        self._resting_until[strategy] = time.monotonic() + REST_SECONDS
+        self._resting_until[strategy] = now + REST_SECONDS
         return f"{strategy} keeps failing, and is rested for {REST_SECONDS / 60:g} minutes: {error}"
 
-    def is_resting(self, strategy: str) -> bool:
-        return time.monotonic() < self._resting_until.get(strategy, 0.0)
+    def is_resting(self, strategy: str, now: float) -> bool:
+        return now < self._resting_until.get(strategy, 0.0)

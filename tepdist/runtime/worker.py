@@ -1,98 +1,107 @@
-"""Running a task. The driver's own thread and Ray's workers both use this."""
+"""Running tasks. Ray's workers and the driver's own thread both do it with this."""
 
+import atexit
 import hashlib
 import math
+import pickle
+import threading
 import time
 import traceback
+from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
+from queue import SimpleQueue
 from types import FunctionType
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
+from tepdist.problem import effort
 from tepdist.problem.arrays import Plan
 from tepdist.problem.states import Hints
 from tepdist.problem.study import Study
 from tepdist.problem.work import Kept, Task
-from tepdist.runtime.messages import Ended, Order, Posted
+from tepdist.runtime.messages import Ending, News, Order, Report, Terms
 from tepdist.store.pool import Found, Pool
 from tepdist.verify.check import cost_if_holds
 
 REMEMBERED_CHECKS = 20_000
-BOUND_SECONDS = 0.5  # the least time between two bounds that one task passes on
+BOUND_SECONDS = 0.5  # the least time between two bounds that one task reports
+POLL_UNITS = 1e-5  # the work of asking for the time left, so that a loop which charges nothing still ends
+THREAD_NAME = "tepdist worker"
+EXIT_SECONDS = 5.0
 
 
-class Desk:
-    """What one worker keeps for the length of a run. Another thread brings it news, through `learn` and `halted`."""
+class TaskRunner:
+    """One worker's tasks, and what it keeps between them. Another thread may replace `news` at any time."""
 
-    def __init__(self, study: Study, pool_size: int, post: Callable[[Any], object]) -> None:
-        self.study, self.pool_size, self.post = study, pool_size, post
-        self.heard: Found | None = None
-        self.halted = False
-        self.kept: dict[Any, Any] = {}
-        self._checked: dict[bytes, float | None] = {}
+    def __init__(self, post: Callable[[Report], object]) -> None:
+        self.post, self.news = post, News()
 
-    def learn(self, found: Found | None) -> None:
-        if found and (self.heard is None or found.cost < self.heard.cost):
-            self.heard = found
+    def begin(self, terms: Terms) -> None:
+        self.terms = terms
+        self._kept: defaultdict[int, dict[Any, Any]] = defaultdict(dict)
 
-    def check(self, plan: Plan, hints: Hints | None) -> float | None:
-        key = hashlib.blake2b(plan.tobytes(), digest_size=16).digest()
-        if key not in self._checked:
-            if len(self._checked) >= REMEMBERED_CHECKS:
-                self._checked.clear()
-            self._checked[key] = cost_if_holds(self.study, plan, hints)
-        return self._checked[key]
-
-    def run(self, order: Order, task: Task) -> Ended:
-        started = time.monotonic()
-        self.learn(order.best)
-        worker = TaskWorker(self, order, task.strategy)
+    def run(self, order: Order, task: Task | bytes) -> None:
+        if order.slot:
+            self._kept.pop(0, None)  # a counted run's opening is over
+        effort.restart()
+        worker = TaskWorker(self, order, self._kept[order.slot])
         try:
-            findings, error = task.run(worker), ""
+            findings, error = cloudpickle.dumps(worker.run(task)), ""
         except BaseException as fault:  # even a method that calls sys.exit must not take its worker down
             findings, error = None, describe(fault)
-        return Ended(order.ticket, worker.evidence(), findings, time.monotonic() - started, error)
+        worker.report(ending=Ending(findings, time.monotonic() - worker.started, error))
 
 
 class TaskWorker:
-    """The `Worker` that one task sees."""
+    """The `Worker` that one task sees. In a counted run, nothing that it answers depends on when it is asked."""
 
-    def __init__(self, desk: Desk, order: Order, strategy: str) -> None:
-        self.study, self.counted = desk.study, False
-        self._desk, self._order, self._strategy = desk, order, strategy
-        self._deadline = time.monotonic() + order.seconds
-        self._offered = Pool(desk.pool_size)
-        self._bound = -math.inf
-        self._bound_due = math.inf  # when the bound must be passed on; inf where it has been
-        self._bound_sent = -math.inf
+    def __init__(self, runner: TaskRunner, order: Order, kept: dict[Any, Any]) -> None:
+        self._runner, self._terms, self._order, self._kept = runner, runner.terms, order, kept
+        self.study, self.counted, self.started = self._terms.study, self._terms.counted, time.monotonic()
+        self._offered = Pool(self._terms.pool_size)
+        self._bound = self._bound_sent = -math.inf
+        self._bound_due = math.inf  # when the bound must be reported; inf where it has been
+        self._pulse_due = self.started + self._terms.pulse_seconds
+
+    def run(self, task: Task | bytes) -> Any:
+        loaded: Task = pickle.loads(task) if isinstance(task, bytes) else task
+        self._strategy = loaded.strategy
+        return loaded.run(self)
+
+    def report(self, **content: Any) -> None:
+        self._runner.post(Report(self._terms.run, self._order.ticket, effort.spent(), **content))
 
     @property
     def incumbent(self) -> float:
-        heard = self._desk.heard
-        return min(heard.cost if heard else math.inf, self._offered.incumbent)
+        return found.cost if (found := self._best()) else math.inf
 
     @property
     def best(self) -> Plan | None:
-        known = [found for found in (self._desk.heard, self._offered.best) if found]
-        return min(known, key=lambda found: found.cost).plan.copy() if known else None
+        return found.plan.copy() if (found := self._best()) else None
 
     def seconds_left(self) -> float:
-        now = time.monotonic()
-        if now >= self._bound_due:
-            self._bound_due, self._bound_sent = math.inf, now
-            self._desk.post(Posted(self.evidence(), {self._order.ticket: self._bound}))
-        return 0.0 if self._desk.halted else max(0.0, self._deadline - now)
+        effort.spend(POLL_UNITS)
+        now, news = time.monotonic(), self._runner.news
+        used = effort.spent() if self.counted else now - self.started
+        if used >= self._bound_due:
+            self._bound_due, self._bound_sent = math.inf, used
+            self.report(bound=self._bound)
+        if now >= self._pulse_due:
+            self._pulse_due = now + self._terms.pulse_seconds
+            self.report()
+        return 0.0 if news.halted and news.run == self._terms.run else max(0.0, self._order.seconds - used)
 
     def offer(self, plan: Plan, hints: Hints | None = None) -> float | None:
         given = np.reshape(plan, self.study.shape)
         plan = given.astype(np.int64)  # a copy, since a task goes on changing its own
-        cost = self._desk.check(plan, hints) if (plan == given).all() else None
+        cost = self._check(plan, hints) if (plan == given).all() else None
         if cost is not None and cost <= self._order.entry_cost:
             found = Found(float(cost), plan, self._strategy)
             if self._offered.add(found):
-                self._desk.post(Posted([found], {}))
+                self.report(found=found)
         return cost
 
     def report_bound(self, bound: float) -> None:
@@ -104,17 +113,52 @@ class TaskWorker:
         # A user's function is made anew each time that a task arrives, but its code compares equal.
         plain = isinstance(build, FunctionType) and not (build.__closure__ or build.__defaults__)
         key = (build.__module__, build.__code__) if plain else build
-        if key not in self._desk.kept:
-            self._desk.kept[key] = build(self.study)
-        return self._desk.kept[key]
+        if key not in self._kept:
+            self._kept[key] = build(self.study)
+        return self._kept[key]
 
-    def evidence(self) -> list[Found]:
-        """The plans that this task's bounds may leave out: its own, and the incumbent that it used as a cutoff.
+    def _best(self) -> Found | None:
+        best, news = self._order.best, self._runner.news
+        for found in (self._offered.best, None if self.counted or news.run != self._terms.run else news.best):
+            if found and (best is None or found.cost < best.cost):
+                best = found
+        return best
 
-        They travel with each bound, so that no bound can reach the driver before them, whatever else is lost.
-        """
-        heard = self._desk.heard
-        return self._offered.plans + ([heard] if heard else [])
+    def _check(self, plan: Plan, hints: Hints | None) -> float | None:
+        checked = self._kept.setdefault("checked plans", {})
+        key = hashlib.blake2b(plan.tobytes(), digest_size=16).digest()
+        if key not in checked:
+            if len(checked) >= REMEMBERED_CHECKS:
+                checked.clear()
+            checked[key] = cost_if_holds(self.study, plan, hints)
+        return checked[key]
+
+
+class ThreadWorker(TaskRunner):
+    """A worker in the driver's process. A second would only queue for Python's lock, and Ray's start needs a core."""
+
+    def __init__(self, terms: Terms, post: Callable[[Report], object]) -> None:
+        super().__init__(post)
+        self.begin(terms)
+        self.orders: SimpleQueue[tuple[Order, Task | bytes] | None] = SimpleQueue()
+        threading.Thread(target=self._work, name=THREAD_NAME, daemon=True).start()
+
+    def close(self) -> None:
+        """A thread cannot be killed, only told to return."""
+        self.news = News(self.terms.run, halted=True)
+        self.orders.put(None)
+
+    def _work(self) -> None:
+        while (order := self.orders.get()) is not None:
+            self.run(*order)
+
+
+@atexit.register
+def _await_threads() -> None:
+    """A thread that is still inside HiGHS when Python ends can abort the process."""
+    for thread in threading.enumerate():
+        if thread.name == THREAD_NAME:
+            thread.join(EXIT_SECONDS)
 
 
 def describe(fault: BaseException) -> str:

@@ -12,7 +12,19 @@ from tepdist.problem.work import OPTIMAL_GAP, Tables
 from tepdist.store.files import StoreError, read_json, read_table, reading
 from tepdist.store.lock import is_live
 from tepdist.store.pool import Found, Pool, near_best, pool_size
-from tepdist.store.records import FORMAT, Event, Progress, Settings, State, Step, Summary, Tally, gap_of
+from tepdist.store.records import (
+    BOUND_WITHDRAWN,
+    FORMAT,
+    Event,
+    Progress,
+    Settings,
+    State,
+    Step,
+    Summary,
+    Tally,
+    gap_of,
+    refutes,
+)
 from tepdist.store.study import read_study
 from tepdist.store.tables import checkpoint_of, plans_of, records_of
 
@@ -100,7 +112,9 @@ def read_run(folder: str | Path, locked: bool = False) -> SavedRun:
         summary = replace(summary, status="failed", workers=0, hosts=(), reasons=("its process ended without warning",))
     elif state == "running":
         summary = replace(summary, status="running")
-    if plans:
+    if plans and refutes(plans[0].cost, summary.lower_bound):  # the plan was saved, and the status not yet
+        summary = replace(summary, lower_bound=0.0, bound_withdrawn=True, warnings=(*summary.warnings, BOUND_WITHDRAWN))
+    elif plans:
         summary = replace(summary, lower_bound=min(summary.lower_bound, plans[0].cost))
     return SavedRun(folder, study, settings, state, summary, plans, progress, records(Tally), records(Event), damage)
 

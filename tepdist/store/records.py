@@ -4,9 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from tepdist.problem.work import Alternatives
+from tepdist.problem.work import OPTIMAL_GAP, Alternatives
 
 FORMAT = 1
+BOUND_WITHDRAWN = (
+    "a plan that passed the check costs less than the lower bound that the method had given, so this run claims no "
+    "bound; its plans still hold"
+)
 
 Status = Literal[
     "optimal",
@@ -30,12 +34,13 @@ class Settings:
     method: str = "portfolio"
     focus: str = "balanced"
     seed: int = 0
-    time_limit: float | None = None  # seconds for each sitting
+    time_limit: float | None = None  # seconds for each `solve` or `resume`
     gap: float | None = None
     target: float | None = None
     alternatives: int | None = None
     within: float = 0.0
     work_limit: float | None = None  # units of counted work for each worker, in each `solve` or `resume`
+    workers: int | None = None  # with which a counted run began, and must be repeated
 
     @property
     def listing(self) -> Alternatives | None:
@@ -44,7 +49,7 @@ class Settings:
 
 @dataclass(frozen=True)
 class Summary:
-    """Where a run stands. A sitting is one `solve` or `resume`, and `seconds` covers them all."""
+    """Where a run stands. `sittings` counts its `solve` and each `resume`, and `seconds` covers them all."""
 
     status: Status = "running"
     lower_bound: float = 0.0
@@ -55,6 +60,7 @@ class Summary:
     listed_all: bool = False  # it is proved that no alternative is missing
     reasons: tuple[str, ...] = ()  # why the study is infeasible, or why the run failed
     warnings: tuple[str, ...] = ()  # what the run itself found that qualifies its result
+    bound_withdrawn: bool = False  # a plan refuted the bound, and the run claims none from then on
 
 
 @dataclass(frozen=True)
@@ -94,6 +100,7 @@ class Tally(NamedTuple):
     gain: float = 0.0
     bound_gain: float = 0.0
     failures: int = 0
+    work: float = 0.0  # counted units
 
 
 class Event(NamedTuple):
@@ -101,6 +108,11 @@ class Event(NamedTuple):
 
     seconds: float
     message: str
+
+
+def refutes(cost: float, bound: float) -> bool:
+    """Whether a plan at this cost lies below the bound by more than rounding."""
+    return cost < bound * (1 - OPTIMAL_GAP)
 
 
 def gap_of(cost: float | None, bound: float) -> float | None:

@@ -15,7 +15,7 @@ from tepdist.store.records import Event, Step, Tally
 TEXT, REAL, WHOLE = pa.string(), pa.float64(), pa.int64()
 KINDS = {
     Step: (REAL, REAL, REAL, TEXT, TEXT),
-    Tally: (TEXT, WHOLE, REAL, WHOLE, WHOLE, WHOLE, REAL, REAL, WHOLE),
+    Tally: (TEXT, WHOLE, REAL, WHOLE, WHOLE, WHOLE, REAL, REAL, WHOLE, REAL),
     Event: (REAL, TEXT),
 }
 PLANNER = "planner/"
@@ -27,7 +27,10 @@ def records_table(kind: Any, records: Iterable[tuple[Any, ...]]) -> pa.Table:
 
 
 def records_of(kind: Any, table: pa.Table) -> list[Any]:
-    return list(map(kind, *(table[name].to_pylist() for name in kind._fields)))
+    """A column that an earlier release did not write has its default."""
+    return [
+        kind(**row) for row in table.select([name for name in kind._fields if name in table.column_names]).to_pylist()
+    ]
 
 
 def plans_table(study: Study, plans: Sequence[Found]) -> pa.Table:

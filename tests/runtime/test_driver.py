@@ -12,9 +12,9 @@ import pytest
 from tepdist.problem.errors import InputError
 from tepdist.problem.study import Study
 from tepdist.problem.work import Findings, Planner
-from tepdist.runtime import driver, ledger
-from tepdist.runtime.ledger import MOST_STEPS, thinned
-from tepdist.runtime.sitting import Sitting
+from tepdist.runtime import pool, recorder
+from tepdist.runtime.invocation import Invocation
+from tepdist.runtime.recorder import MOST_STEPS, thinned
 from tepdist.store.lock import stop_run
 from tepdist.store.reader import read_run
 from tepdist.store.records import Settings, Step
@@ -49,13 +49,13 @@ class Listed(Planner):
         self.bound = bound
 
 
-def solve(planner, progress=None, starts=(), **settings):
-    sitting = Sitting(time.monotonic(), lambda *_: planner, progress=progress)
-    return sitting.solve(planner.study, Settings(**settings), None, starts)
+def solve(planner, progress=None, starts=(), workers=None, **settings):
+    invocation = Invocation(time.monotonic(), lambda *_: planner, workers, progress=progress)
+    return invocation.solve(planner.study, Settings(**settings), None, starts)
 
 
 def resume(run, planner):
-    return Sitting(time.monotonic(), lambda *_: planner).resume(run.folder, math.inf)
+    return Invocation(time.monotonic(), lambda *_: planner).resume(run.folder, math.inf)
 
 
 def outcome(run):
@@ -137,7 +137,7 @@ def test_starting_plans_are_offered_and_handed_to_the_planner():
 
 
 def test_whatever_is_shown_is_already_on_disk(monkeypatch):
-    monkeypatch.setattr(ledger, "PLAN_SECONDS", 0.0)
+    monkeypatch.setattr(recorder, "PLAN_SECONDS", 0.0)
     pairs = []
 
     def compare(progress):
@@ -160,7 +160,7 @@ def test_the_time_limit_and_a_stop_request_reach_a_running_task():
 
 
 def test_a_task_that_crashes_or_hangs_is_tried_again(monkeypatch):
-    monkeypatch.setattr(driver, "HUNG_SECONDS", 1.0)
+    monkeypatch.setattr(pool, "HUNG_SECONDS", 1.0)
     tries = iter([fail, lambda worker: time.sleep(2), lambda worker: worker.offer(BEST)])
     run = solve(Listed(GARVER, tasks=[Call(lambda worker: next(tries)(worker), seconds=0.01)]))
     assert (run.summary.status, run.cost, run.strategies[0].failures) == ("finished", 200, 2)

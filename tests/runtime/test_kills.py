@@ -40,13 +40,13 @@ def write_generated_case(folder, seed, buses=10):
 
 
 def kill_chain(tmp_path, case, delays):
-    """Kills each sitting that long after it has begun, and returns how many were still running then."""
+    """Kills each solve or resume that long after it has begun, and returns how many were still running then."""
     run, killed = tmp_path / "run", 0
-    for sitting, delay in enumerate(delays, 1):
-        arguments = ("solve", case, "--out", run) if sitting == 1 else ("resume", run)
+    for number, delay in enumerate(delays, 1):
+        arguments = ("solve", case, "--out", run) if number == 1 else ("resume", run)
         with Command(*arguments, cwd=tmp_path) as command:
             wait_until(lambda: "incumbent" in command.out.read_text() or command.process.poll() is not None, "a start")
-            wait_until(lambda first=sitting == 1: first or saved(run).summary.lower_bound > 0, "a bound to lose")
+            wait_until(lambda first=number == 1: first or saved(run).summary.lower_bound > 0, "a bound to lose")
             time.sleep(delay)
             before = saved(run)
             command.process.kill()
@@ -59,7 +59,7 @@ def kill_chain(tmp_path, case, delays):
         assert after.summary.lower_bound >= before.summary.lower_bound
         assert after.state == ("finished" if after.summary.status == "optimal" else "dead")
         killed += after.state == "dead"
-        print(f"sitting {sitting}, killed after {delay:.1f} s: {after.cost}, bound {after.summary.lower_bound:.0f}")
+        print(f"kill {number}, after {delay:.1f} s: {after.cost}, bound {after.summary.lower_bound:.0f}")
     return killed
 
 

@@ -16,8 +16,9 @@ import pytest
 
 import tepdist
 from tepdist.api import methods
-from tepdist.runtime import driver, launch
-from tepdist.runtime.link import private_environment, shared_ray
+from tepdist.runtime import launch, pool
+from tepdist.runtime.connection import private_environment
+from tepdist.runtime.pool import shared_ray
 from tests.networks import ROOT, shared
 from tests.processes import PATIENCE, Command, namespaces, saved, wait_until
 from tests.runtime.test_driver import BEST, GARVER, Call, Listed, outcome, solve, until_told
@@ -69,9 +70,9 @@ def test_losing_a_worker_the_actor_or_the_whole_node_changes_neither_optimum_nor
     with Command(*SOLVE, "run", cwd=tmp_path, hold=hold) as command:
         both_at_work(command)[0].kill()
         told(tmp_path / "run", "a worker on 127.0.0.1 was lost")
-        wait_until(lambda: command.family("ray::Board"), "the actor")[0].kill()
+        wait_until(lambda: command.family("ray::IncumbentStore"), "the actor")[0].kill()
         told(tmp_path / "run", "the actor was lost")
-        wait_until(lambda: command.family("ray::Board"), "a new actor")
+        wait_until(lambda: command.family("ray::IncumbentStore"), "a new actor")
         first = both_at_work(command)
         command.family("raylet")[0].kill()
         told(tmp_path / "run", "starting Ray again")
@@ -88,7 +89,7 @@ def test_the_real_proof_survives_the_same_losses(tmp_path):
     with Command("solve", *study, *SOLVE[2:], "run", cwd=tmp_path) as command:
         both_at_work(command)[0].kill()
         told(tmp_path / "run", "a worker on 127.0.0.1 was lost")
-        wait_until(lambda: command.family("ray::Board"), "the actor")[0].kill()
+        wait_until(lambda: command.family("ray::IncumbentStore"), "the actor")[0].kill()
         told(tmp_path / "run", "the actor was lost")
         both_at_work(command)
         command.family("raylet")[0].kill()
@@ -127,7 +128,7 @@ def test_runs_that_share_one_ray(tmp_path, monkeypatch):
 
         # The next run has heard nothing of the last, and a worker that hangs is killed.
         with monkeypatch.context() as patch:
-            patch.setattr(driver, "HUNG_SECONDS", 3.0)
+            patch.setattr(pool, "HUNG_SECONDS", 3.0)
             run = solve(Listed(GARVER, tasks=[Call(count_threads), Call(hang_once, "hang", 0.01)]))
         assert outcome(run) == ("finished", 200, 0)
         assert {tally.strategy: tally.failures for tally in run.strategies} == {"call": 0, "hang": 1}
@@ -136,9 +137,9 @@ def test_runs_that_share_one_ray(tmp_path, monkeypatch):
         # A user's function reaches workers that cannot import its module.
         (tmp_path / "only_here.py").write_text(f"PLAN = {BEST.tolist()}\ndef mine(worker): worker.offer(PLAN)\n")
         monkeypatch.syspath_prepend(tmp_path)
-        function = methods._imported("only_here:mine")
-        assert methods.planner_maker(function)[0] == "only_here:mine"
-        assert outcome(solve(Listed(GARVER, tasks=[Call(function)]))) == ("finished", 200, 0)
+        with methods.planner_maker("only_here:mine") as (name, _):
+            run = solve(Listed(GARVER, tasks=[Call(sys.modules["only_here"].mine)]))
+        assert (name, outcome(run)) == ("only_here:mine", ("finished", 200, 0))
     assert set(psutil.Process().children(recursive=True)) <= before
 
 
@@ -157,14 +158,14 @@ def test_an_address_that_does_not_answer_is_bad_input(tmp_path, listening):
 
 PROGRAM = """
     import os, sys, pathlib, ray, tepdist, tepdist.methods
-    from tepdist.runtime import crew, launch
+    from tepdist.runtime import invocation, launch
     from tepdist.store.reader import read_run
     from tests.planners import Sieve
 
     launch._skip_unused_services()
     context = ray.init(address="local", num_cpus=1, include_dashboard=False, object_store_memory=100 * 2**20,
                        _temp_dir=os.environ["HOME"])
-    crew.TINY_SECONDS, hold = 0.0, pathlib.Path("hold").absolute()
+    invocation.TINY_SECONDS, hold = 0.0, pathlib.Path("hold").absolute()
     tepdist.methods.make_planner = lambda study, **_: Sieve(study, hold=str(hold))
 
     def release_once_on_ray(progress):

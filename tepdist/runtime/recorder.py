@@ -1,15 +1,16 @@
-"""The driver's account of a run. Nothing is shown from it until it is on disk."""
+"""A run's plans, bound and history, as the driver knows them. No progress is shown until it is on disk."""
 
+import logging
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from tepdist.problem.work import OPTIMAL_GAP, Planner, Priced
+from tepdist.problem.work import Planner, Priced, Tables
 from tepdist.store.pool import Found, Pool, pool_size
 from tepdist.store.reader import SavedRun
-from tepdist.store.records import Event, Progress, Step, Summary, Tally, gap_of
+from tepdist.store.records import BOUND_WITHDRAWN, Event, Progress, Step, Summary, Tally, gap_of, refutes
 from tepdist.store.writer import RunWriter
 
 PLAN_SECONDS = 0.2  # the least time between saves that a better plan causes
@@ -19,17 +20,24 @@ CHECKPOINT_SHARE = 0.01  # of the driver's time, at most, however large the fron
 MOST_STEPS = 2000
 MOST_EVENTS = 200
 REPEAT_SECONDS = 10.0  # the same message within this time is one event
+MAY_NOT_REPEAT = "this run may not repeat, since "
+WITHDRAWN_TABLE = "bound_withdrawn"  # marks a checkpoint, in case the status is lost
+
+log = logging.getLogger("tepdist")
 
 
-class Ledger:
-    """Carries on from `saved`. This sitting began at `started`, on the monotonic clock."""
+class Recorder:
+    """Carries on from `saved`. This `solve` or `resume` began at `started`, on the monotonic clock."""
 
-    def __init__(self, writer: RunWriter, saved: SavedRun, started: float, show: Callable[[Progress], object]) -> None:
-        self._writer, self._show = writer, show
+    def __init__(
+        self, writer: RunWriter, saved: SavedRun, started: float, show: Callable[[Progress], object] | None
+    ) -> None:
+        self._writer, self._show, self.folder = writer, show or (lambda _: None), writer.folder
         self._origin = started - saved.summary.seconds
         self.pool = Pool(pool_size(saved.settings.listing), saved.plans)
-        self.summary = Summary("running", saved.summary.lower_bound, sittings=saved.summary.sittings + 1)
-        self.bound = saved.summary.lower_bound
+        self.summary = Summary(sittings=saved.summary.sittings + 1, warnings=saved.summary.warnings)
+        self.bound = min(saved.summary.lower_bound, self.pool.incumbent)
+        self.ruled_out_all = False  # there is no plan, and it is proved that none holds
         self.bound_by = next((step.strategy for step in reversed(saved.progress) if step.improved == "bound"), None)
         self._steps, self._events = list(saved.progress), list(saved.events)
         self._tallies = {tally.strategy: tally for tally in saved.strategies}
@@ -52,29 +60,53 @@ class Ledger:
             self._priced = [Priced(found.cost, found.plan) for found in self.pool.plans]
         return self._priced
 
-    def add_plans(self, plans: Iterable[Found]) -> list[Found]:
-        """Returns those that entered the pool."""
-        entered = []
-        for found in plans:
-            before = self.pool.incumbent
-            if self.pool.add(found):
-                entered.append(found)
-                self._priced, self._plans_changed = None, True
-            if self.pool.incumbent < before:
-                if found.cost < self.bound * (1 - OPTIMAL_GAP):
-                    self.note(f"a plan at {found.cost:.10g} holds, although the bound was {self.bound:.10g}")
-                self.bound = min(self.bound, found.cost)
-                self.tally(found.strategy, improvements=1, gain=before - found.cost if before < math.inf else 0.0)
-                self._step("cost", found.strategy)
-        return entered
+    def add_plan(self, found: Found) -> bool:
+        """Whether it is a new incumbent."""
+        before = self.pool.incumbent
+        if self.is_refuted_by(found):
+            claimed = math.inf if self.ruled_out_all else self.bound
+            self.note(f"a plan at {found.cost:.10g} holds, although the bound was {claimed:.10g}")
+            self.withdraw_bound()
+        if self.pool.add(found):
+            self._priced, self._plans_changed = None, True
+        if improved := self.pool.incumbent < before:
+            self.bound = min(self.bound, found.cost)  # they may differ by rounding
+            log.info("incumbent %.10g, found by %s", found.cost, found.strategy)
+            self.tally(found.strategy, improvements=1, gain=before - found.cost if before < math.inf else 0.0)
+            self._step("cost", found.strategy)
+        return improved
 
     def raise_bound(self, bound: float, strategy: str) -> None:
         """Take a planner's bound, once the plans that it leaves out have been added."""
-        bound = min(float(bound), self.pool.incumbent)
-        if self.bound < bound < math.inf:
+        bound = 0.0 if self.summary.bound_withdrawn else min(float(bound), self.pool.incumbent)
+        if bound == math.inf:
+            self.ruled_out_all = True
+        elif bound > self.bound:
+            log.info("lower bound %.10g, raised by %s", bound, strategy)
             self.tally(strategy, bound_gain=bound - self.bound)
             self.bound, self.bound_by = bound, strategy
             self._step("bound", strategy)
+
+    def is_refuted_by(self, found: Found) -> bool:
+        return self.ruled_out_all or refutes(found.cost, self.bound)
+
+    def withdraw_bound(self) -> None:
+        """For good: the same fault would prove the same again, and the plan that showed it up would then hide it."""
+        self.bound, self.bound_by, self.ruled_out_all, self._checkpoint_due = 0.0, None, False, -math.inf
+        self._steps = [step._replace(lower_bound=0.0) for step in self._steps if step.improved == "cost"]
+        self._tallies = {name: tally._replace(bound_gain=0.0) for name, tally in self._tallies.items()}
+        self.update(bound_withdrawn=True)
+        self.warn(BOUND_WITHDRAWN)
+
+    def warn(self, warning: str) -> None:
+        """Qualify the result, in this `solve` or `resume` and every later one."""
+        if warning not in self.summary.warnings:
+            log.warning("%s", warning)
+            self.update(warnings=(*self.summary.warnings, warning))
+
+    def warn_may_not_repeat(self, cause: str) -> None:
+        if not any(warning.startswith(MAY_NOT_REPEAT) for warning in self.summary.warnings):
+            self.warn(MAY_NOT_REPEAT + cause)
 
     def tally(self, strategy: str, **amounts: float) -> None:
         tally = self._tallies.get(strategy) or Tally(strategy)
@@ -84,6 +116,7 @@ class Ledger:
     def note(self, message: str) -> None:
         now = self.seconds
         if not any(event.message == message and now - event.seconds < REPEAT_SECONDS for event in self._events[-5:]):
+            log.warning("%s", message)
             self._events = [*self._events[1 - MOST_EVENTS :], Event(now, message)]
             self._unshown.append(message)
 
@@ -109,7 +142,8 @@ class Ledger:
             writer.save_records(Tally, self._tallies.values())
             began = time.monotonic(), time.thread_time()
             if planner:
-                writer.save_checkpoint(self.pool.plans, planner.save())
+                mark: Tables = {WITHDRAWN_TABLE: {}} if self.summary.bound_withdrawn else {}
+                writer.save_checkpoint(self.pool.plans, planner.save() | mark)
             self._checkpoint_due = began[0] + max(
                 CHECKPOINT_SECONDS, (time.thread_time() - began[1]) / CHECKPOINT_SHARE
             )
