@@ -1,4 +1,4 @@
-"""The plans that a user points to: a result, a run folder, a file, or rows."""
+"""The plans that a user points to: a result, a run folder, a file, rows, or a result's JSON once loaded."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from tepdist.formats.plans import read_plan
+from tepdist.formats.sheets.results import plan_entries
 from tepdist.problem.arrays import Plan
 from tepdist.problem.case import Case
 from tepdist.problem.entries import entries_of, plan_of
@@ -21,7 +22,7 @@ from tepdist.views.result import Result
 from tepdist.views.words import assumptions
 
 Row = Mapping[str, Any]
-PlanSource: TypeAlias = Result | str | Path | pa.Table | Iterable[Row]
+PlanSource: TypeAlias = Result | str | Path | pa.Table | Row | Iterable[Row]
 
 
 def plan_from(source: PlanSource, study: Study, notes: list[str]) -> Plan:
@@ -36,11 +37,18 @@ def plan_from(source: PlanSource, study: Study, notes: list[str]) -> Plan:
         rows, place = _rows_of(run, run.plans[0].plan), str(run.folder)
     elif isinstance(source, str | Path):
         return read_plan(source, study, notes=notes)
+    elif isinstance(source, Mapping):
+        rows, place = plan_entries(source, "the plan"), "the plan"
     else:
         rows, place = rows.to_pylist() if isinstance(source, pa.Table) else list(rows), "the plan"
     plan, faults = _placed(rows, study)
     if faults:
         raise InputError(*(f"{place}, {fault}" for fault in faults))
+    last = study.years[-1]
+    if late := [row["year"] for row in rows if last is not None and (row.get("year") or 0) > last]:
+        notes.append(
+            f"warning: {place}: what is built in year {min(late)} or later is left out; the case ends in {last}"
+        )
     return plan
 
 
@@ -75,7 +83,7 @@ def _placed(rows: list[Row], study: Study) -> tuple[Plan, list[str]]:
         try:
             if not isinstance(row, Mapping) or not _is_count(row.get("circuits")):
                 raise ValueError('"circuits" must be a whole number, 0 or more')
-            builds.append((_corridor_of(row, study.case), int(row["circuits"]), row.get("year")))
+            builds.append((_corridor_of(row, study.case), int(row["circuits"]), _year_of(row)))
         except ValueError as fault:
             faults.append(f"row {number}: {fault}")
     return plan_of(study, builds), faults
@@ -95,6 +103,12 @@ def _corridor_of(row: Row, case: Case) -> int:
     if len(matches) != 1:
         raise ValueError(f"{len(matches) or 'no'} corridors of {case.name} join {ends[0]} and {ends[1]}")
     return matches[0]
+
+
+def _year_of(row: Row) -> int | None:
+    if (year := row.get("year")) is not None and not _is_count(year):
+        raise ValueError('"year" must be a whole number')
+    return None if year is None else int(year)
 
 
 def _is_count(value: Any) -> bool:

@@ -5,13 +5,13 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from tepdist.formats.assembly.case import assemble
 from tepdist.formats.columns import BUSES, CORRIDORS
+from tepdist.formats.locate.files import candidates_in_file
+from tepdist.formats.locate.folders import blocks_in_folder, table_files
+from tepdist.formats.locate.workbooks import blocks_in_workbook
 from tepdist.formats.matpower import reader as matpower
 from tepdist.formats.remarks import Remarks
-from tepdist.formats.tables.locate import block_in_file, blocks_in_folder, blocks_in_workbook, table_files
 from tepdist.formats.tables.reading import read_tables
 from tepdist.formats.tables.table import Table
 from tepdist.problem.case import BASE_MVA, Case
@@ -42,12 +42,18 @@ def read_case(source: str | Path, candidates: str | Path | None = None) -> Case:
         remarks.notes.append(f"{source}: read from the folder of that name, not from the bundled case")
     if matpower.is_matpower(path):
         return _read_matpower(path, candidates, remarks)
-    blocks = blocks_in_folder(path, remarks) if path.is_dir() else blocks_in_workbook(path, remarks)
-    tables = {table.schema.name: table for table in read_tables(blocks, remarks)}
+    locate = blocks_in_folder if path.is_dir() else blocks_in_workbook
+    blocks, settings = locate(path, None if candidates is None else Path(candidates), remarks)
+    tables: dict[str, Table] = {}
+    further = []  # the tables of corridors after the first
+    for table in read_tables(blocks, remarks, settings=settings):
+        if tables.setdefault(table.schema.name, table) is not table:
+            further.append(table)
     for schema in (BUSES, CORRIDORS):  # the lack of one is already a fault, but the other may have more
         tables.setdefault(schema.name, Table(schema, str(path), [], remarks))
     name = Path(os.path.abspath(path)).name if path.is_dir() else path.stem
-    return assemble(name, tables, _read_candidates(candidates, tables["buses"], BASE_MVA, remarks), remarks)
+    further += _read_candidates(candidates, tables["buses"], BASE_MVA, remarks)
+    return assemble(name, tables, further, remarks)
 
 
 def case_path(source: str | Path) -> Path:
@@ -79,15 +85,12 @@ def _read_candidates(source: str | Path | None, buses: Table, base_mva: float, r
         if matpower.is_matpower(path := Path(source)):
             table = matpower.candidate_table(matpower.open_script(path, remarks), base_mva, remarks)
         else:
-            block = block_in_file(path, CORRIDORS, remarks)
-            (table,) = read_tables([block], remarks, bus_names=buses.texts("bus"), optional=["existing"])
+            (table,) = read_tables([candidates_in_file(path, remarks)], remarks, bus_names=buses.texts("bus"))
         if not len(table):
             raise InputError(f"{path}: has no candidates")
         if base_mva != BASE_MVA and not table.gives("base_mva"):
             remarks.warn(
                 f"{path}: reactances are read on 100 MVA, not the case's {base_mva:g}, without a column base_mva"
             )
-        if (standing := np.nan_to_num(table.given("existing")) > 0).any():
-            remarks.warn(f"{table.where(standing)}: these existing circuits are added to those of the case")
         return [table]
     return []

@@ -43,7 +43,8 @@ _BUS = Column(
 )
 _LOAD = Column(
     "load_mw", "power", "Load. A negative load is a fixed injection. Blank is 0.",
-    "Demand, Demanda, Carga, Pd, Pload", "Peak load, Max load, Active load, Carga ativa, Carga activa, Consumo, d, di",
+    "Demand, Demanda, Carga, Pd, Pload",
+    "Peak load, Max load, Active load, Carga ativa, Carga activa, Consumo, Consumption, d, di",
     required=True, blank=0,
 )
 _GEN = Column(
@@ -62,17 +63,25 @@ _GEN_MIN = Column(
 )
 _IN_SERVICE = Column(
     "in_service", "flag", "`no` takes the row out of the network. Blank is `yes`.",
-    "Em serviço, En servicio, br_status", "Status", blank=1,
+    "Em serviço, En servicio, br_status, gen_status",
+    "Status, Stat, Situação, Situación, Active, Is active, Ativo, Activo, Online, On/Off, Enabled, In use, "
+    "In operation, Operational, Energized, Available, Connected, Service, State, Estado, Type, Tipo", blank=1,
+)
+_OUT_OF_SERVICE = Column(
+    "out_of_service", "flag", "The opposite of `in_service`. Blank is `no`.", "",
+    "outserv, Fora de serviço, Fuera de servicio, Inactive, Offline, Disabled, Retired, Decommissioned", blank=0,
 )
 _FROM = Column(
     "from_bus", "name", "The bus at one end.",
     "From, De, Desde, Origem, Origen, Ni, fbus, Barra de, Barra origem, Barra inicial, Bus i",
-    "i, Bus 1, Bus A, Start, Source, Nó inicial, Nó de, Inicio, Envío", required=True, blank=None,
+    "i, Bus 1, Bus A, Start, Source, From bus number, From bus ID, Sending bus, Nó inicial, Nó de, Inicio, Envío",
+    required=True, blank=None,
 )
 _TO = Column(
     "to_bus", "name", "The bus at the other end.",
     "To, Para, Hasta, Destino, Nj, tbus, Barra para, Barra destino, Barra final, Bus j",
-    "j, A, Bus 2, Bus B, End, Target, Nó final, Nó para, Fim, Fin, Recibo", required=True, blank=None,
+    "j, A, Bus 2, Bus B, End, Target, To bus number, To bus ID, Receiving bus, Nó final, Nó para, Fim, Fin, Recibo",
+    required=True, blank=None,
 )
 _FROM_TO = Column(
     "from_to", "name", "Both ends in one cell, as `2-6`, in place of `from_bus` and `to_bus`.",
@@ -84,6 +93,7 @@ BUSES = Schema("buses", "bus, nodes, barras, barra, barramentos, nodos, nudos, n
     Column("gen_setpoint_mw", "power", "In place of `gen_mw`, where redispatch is to stay the default.", blank=0),
     Column("shunt_mw", "power", "A shunt's draw at 1 pu voltage, added to the load. Blank is 0.", "Gs", blank=0),
     replace(_IN_SERVICE, meaning="`no` isolates the bus, with all that is joined to it. Blank is `yes`."),
+    _OUT_OF_SERVICE,
     Column("x", "position", "Position in the report's drawing, with `y`.", "Coord X, Coordenada X, Pos X"),
     Column("y", "position", "See `x`.", "Coord Y, Coordenada Y, Pos Y"),
     Column("lon", "position", "Longitude, with `lat`; taken before `x` and `y`.", "Longitude, Longitud, Long, lng",
@@ -97,25 +107,29 @@ CORRIDORS = Schema(
     _FROM, _TO, _FROM_TO,
     Column("existing", "count", "Circuits that stand today. Blank is 0.",
            "Existing circuits, Existentes, Circuitos existentes, Linhas existentes, n0, nij0, n0ij, nijo",
-           "Nij, Circuits, Initial circuits, Circuitos iniciais, Circuitos iniciales",
+           "Nij, Circuits, Initial circuits, Circuitos iniciais, Circuitos iniciales, Parallel, num_parallel",
            required=True, blank=0, least=0, most=MOST_CIRCUITS),
     Column("reactance_pu", "reactance", "Reactance of one circuit, per unit on 100 MVA. May be negative, never 0.",
-           "Reatância, Reactancia, X, Xij, br_x", required=True, blank=None),
+           "Reatância, Reactancia, X, Xij, br_x", "Series reactance, Line reactance",
+           required=True, blank=None),
     Column("capacity_mw", "power", "Rating of one circuit, or `unlimited`.",
            "Capacidade, Capacidad, Rating, FijMax, Fmax, Max flow, Fluxo máximo, Flujo máximo, Flow limit, rateA",
-           "Limit, Max capacity, Thermal limit, Fij, Pmax, Smax",
+           "Limit, Max capacity, Thermal limit, Fij, Pmax, Smax, Cont rating, Continuous rating, Normal rating, "
+           "Thermal rating, Line rating, Line capacity, Line limit",
            required=True, blank=None, least=0, unlimited=True),
-    Column("cost", "cost", "Cost of one new circuit, in any one unit. May be blank where `max_new` is 0.",
+    Column("cost", "cost",
+           "Cost of one new circuit, in any one unit, or per km or mile. May be blank where `max_new` is 0.",
            "Custo, Costo, Coste, Cij, Custo_ij, Investment, Investimento, Inversión, Investment cost, "
            "Custo de investimento, Costo de inversión, construction_cost",
-           "Unit cost, Custo unitário, Costo unitario, Custo de construção, Costo de construcción",
+           "Unit cost, Custo unitário, Costo unitario, Custo de construção, Costo de construcción, Capex, "
+           "Capital cost, Build cost, Line cost, Total cost",
            required=True, least=0),
     Column("max_new", "count", "The most new circuits. Blank is no limit.",
            "NijMax, Nmax, Max new circuits, Máximo de novos circuitos, Max additions, Máximo de adições",
            "Max circuits, Limite de circuitos", blank=inf, least=0, unlimited=True),
     Column("emergency_mw", "power", "Rating after an outage, at least `capacity_mw`. Blank is `capacity_mw`.",
            "Emergency rating, Emergency capacity, Emergência, Capacidade de emergência, Capacidad de emergencia, "
-           "rateC", least=0, unlimited=True),
+           "rateC", "LTE rating", least=0, unlimited=True),
     Column("outage", "flag", "`no` leaves the corridor off the N-1 list. Blank is `yes`.",
            "Contingency, Contingência, N-1", blank=1),
     Column("route", "name", "Corridors with the same route share `route_max_new`.",
@@ -123,7 +137,7 @@ CORRIDORS = Schema(
     Column("route_max_new", "count", "The most new circuits on the whole route; once for a route is enough.",
            least=0, unlimited=True),
     Column("tap", "ratio", "A transformer's ratio, which multiplies the reactance. Blank or 0 is 1.",
-           "Tap ratio", "Ratio", blank=1, least=0),
+           "Tap ratio", "Ratio, Tr ratio, Turns ratio", blank=1, least=0),
     Column("shift_deg", "angle", "Phase shift, which lessens the flow from `from_bus`. Blank is 0.",
            "Phase shift, Defasagem, Desfase", blank=0, least=-360, most=360),
     Column("angle_min_deg", "angle", "The least angle at `from_bus` less that at `to_bus`. Blank is no limit.",
@@ -131,7 +145,7 @@ CORRIDORS = Schema(
     Column("angle_max_deg", "angle", "The most. Blank is no limit, and so are two limits of 0.",
            "angmax, Ângulo máximo", blank=inf, unlimited=True),
     Column("base_mva", "power", "The base of this row's reactance. Blank is 100.", "Sbase", blank=100, least=0),
-    _IN_SERVICE,
+    _IN_SERVICE, _OUT_OF_SERVICE,
 ))
 
 SCENARIOS = Schema("scenarios", "scenario, cenários, cenário, escenarios, escenario", (
@@ -143,11 +157,17 @@ SCENARIOS = Schema("scenarios", "scenario, cenários, cenário, escenarios, esce
            "Peso", "Probability, Probabilidade, Probabilidad", least=0),
     replace(_BUS, meaning="A bus whose figures differ. Blank in a row that changes nothing.", blank=nan),
     *(replace(column, meaning="Blank keeps the figure in `buses`.", required=False, blank=nan)
-      for column in (_LOAD, _GEN, _GEN_MAX)),
+      for column in (_LOAD, _GEN, _GEN_MAX, _GEN_MIN)),
 ))
 
 GENERATORS = Schema("generators", "generator, gen, geradores, generadores", (
     replace(_BUS, meaning="The generator's bus.", fallbacks="Nó"), _GEN, _GEN_MAX, _GEN_MIN, _IN_SERVICE,
+    _OUT_OF_SERVICE,
+))
+
+LOADS = Schema("loads", "load, demand, demands, cargas, carga, demanda, demandas", (
+    replace(_BUS, meaning="The load's bus.", fallbacks="Nó"),
+    replace(_LOAD, fallbacks=f"{_LOAD.fallbacks}, P, Power"), _IN_SERVICE, _OUT_OF_SERVICE,
 ))
 
 LINKS = Schema("links", "dcline, dclines, hvdc, elos, enlaces", (
@@ -158,7 +178,7 @@ LINKS = Schema("links", "dcline, dclines, hvdc, elos, enlaces", (
     Column("max_mw", "power", "The most flow.", "Pmax", required=True, blank=None),
     Column("loss_mw", "power", "Fixed losses. Blank is 0.", "loss0", blank=0),
     Column("loss_fraction", "fraction", "Losses for each MW of flow. Blank is 0.", "loss1", blank=0, least=-1, most=1),
-    _IN_SERVICE,
+    _IN_SERVICE, _OUT_OF_SERVICE,
 ))
 
 PLAN = Schema("plan", "plano, solution, solução, solución", (
@@ -177,3 +197,4 @@ PLAN = Schema("plan", "plano, solution, solução, solución", (
 # fmt: on
 
 CASE_SCHEMAS = (BUSES, CORRIDORS, SCENARIOS, GENERATORS, LINKS)
+"""The tables that their headers tell apart. `LOADS` looks like `BUSES`, and is known only by its name."""

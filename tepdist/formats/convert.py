@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from tepdist.formats.cases import case_path, read_case
+from tepdist.formats.locate.workbooks import GUIDE_SHEET
 from tepdist.formats.matpower import writer
 from tepdist.formats.matpower.network import (
     PLACEHOLDER_KV,
@@ -24,7 +25,6 @@ from tepdist.formats.remarks import Remarks, quoted
 from tepdist.formats.sheets.delimited import csv_text
 from tepdist.formats.sheets.files import TABLE_SUFFIXES
 from tepdist.formats.sheets.workbooks import workbook_bytes
-from tepdist.formats.tables.locate import GUIDE_SHEET
 from tepdist.formats.tables.writer import guide, tables_of
 from tepdist.problem.arrays import Plan
 from tepdist.problem.case import Buses, Case, Scenario
@@ -95,6 +95,8 @@ def _source_network(case: Case, path: Path, candidates: str | Path | None) -> Ne
 
 def _table_network(case: Case, figures: Buses | Scenario) -> Network:
     given = [column for column in (figures.gen_mw, figures.gen_max_mw) if column is not None]
+    if figures.gen_min_mw is not None:
+        case = replace(case, buses=replace(case.buses, gen_min_mw=figures.gen_min_mw))
     return network_of_tables(case, figures.load_mw, given[0], given[-1])
 
 

@@ -6,11 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from tepdist.formats.assembly.ends import UNKNOWN, BusIndex
-from tepdist.formats.columns import PLAN
+from tepdist.formats.limits import read_bytes
+from tepdist.formats.locate.files import plan_in_file
 from tepdist.formats.numerals import read_numeral
 from tepdist.formats.remarks import Remarks, listed, quoted
 from tepdist.formats.sheets.delimited import csv_text
-from tepdist.formats.tables.locate import block_in_file
+from tepdist.formats.sheets.files import sheets_of
+from tepdist.formats.sheets.results import is_json, result_sheet
 from tepdist.formats.tables.reading import read_tables
 from tepdist.formats.tables.table import Table
 from tepdist.problem.arrays import Plan
@@ -20,12 +22,16 @@ from tepdist.problem.study import Study
 
 
 def read_plan(path: str | Path, study: Study, notes: list[str] | None = None) -> Plan:
-    """Read a plan from a table in any format. How it was read is added to `notes`.
+    """Read a plan from a table in any format, or from a result in JSON. How it was read is added to `notes`.
 
     A plan beyond the study's limits is read as it is, for the check to judge.
     """
     remarks, case = Remarks(), study.case
-    (table,) = read_tables([block_in_file(Path(path), PLAN, remarks)], remarks, bus_names=case.buses.name)
+    data = read_bytes(path := Path(path))
+    sheets = [result_sheet(data, str(path))] if is_json(data) else sheets_of(data, path, remarks)
+    (table,) = read_tables([plan_in_file(path, sheets, remarks)], remarks, bus_names=case.buses.name)
+    if is_json(data):
+        _drop_other_numbers(table, case)
     given = table.names.keys()
     if not ("corridor" in given or "from_to" in given or {"from_bus", "to_bus"} <= given):
         remarks.faults.append(f"{table.place}: a plan needs a column corridor, or both from_bus and to_bus")
@@ -44,6 +50,14 @@ def read_plan(path: str | Path, study: Study, notes: list[str] | None = None) ->
 def plan_csv(study: Study, plan: Plan) -> str:
     names = ["corridor", "from_bus", "to_bus", "circuits", "cost"] + ["year"] * (study.years != (None,))
     return csv_text([names, *([getattr(entry, name) for name in names] for entry in entries_of(study, plan))])
+
+
+def _drop_other_numbers(table: Table, case: Case) -> None:
+    """As with a run folder, the buses come before the number, which may be from another case with other rows."""
+    numbers = table.names["corridor"]
+    for row, (one, other) in enumerate(zip(table.names["from_bus"], table.names["to_bus"], strict=True)):
+        if (joining := case.between(one, other)) and numbers[row] not in {str(corridor + 1) for corridor in joining}:
+            numbers[row] = ""
 
 
 def _years(table: Table, study: Study) -> list[int | None]:

@@ -3,6 +3,7 @@
 import csv
 import dataclasses
 import io
+import re
 import zipfile
 from functools import cache
 from xml.sax.saxutils import escape
@@ -144,3 +145,30 @@ def assert_same(one, other, *, but=("notes",), rtol=0.0):
         np.testing.assert_allclose(np.asarray(one, float), np.asarray(other, float), rtol=rtol, strict=True)
     else:
         assert one == other
+
+
+def warnings_of(case):
+    return [note for note in case.notes if note.startswith("warning: ")]
+
+
+def write_folder(path, sheets):
+    """A file for each sheet, so that one test serves for a folder and a workbook."""
+    path.mkdir()
+    for name, rows in sheets.items():
+        write_csv(path / f"{name}.csv", rows)
+    return path
+
+
+def rows_of(text):
+    """Rows parted by bars and cells by commas, with numbers as numbers."""
+    return [[_number_if_any(cell) for cell in row.split(",")] if row else [] for row in text.split("|")]
+
+
+def _number_if_any(cell):
+    return float(cell) if re.fullmatch(r"-?[\d.]+", cell) else cell
+
+
+def two_buses(**tables):
+    """250 MW to carry over a line of 100 MW. Tables are added or replaced as `rows_of` reads them, or taken out."""
+    own = {"buses": "bus,load,gen|1,0,400|2,250,0", "corridors": "from,to,existing,x,rating,cost|1,2,1,0.2,100,10"}
+    return {name.replace("_", " "): rows_of(text) for name, text in (own | tables).items() if text}

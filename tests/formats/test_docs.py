@@ -4,7 +4,7 @@ import re
 
 from tepdist.formats import limits
 from tepdist.formats.cases import read_case
-from tepdist.formats.columns import CASE_SCHEMAS, MOST_CIRCUITS, PLAN
+from tepdist.formats.columns import CASE_SCHEMAS, LOADS, MOST_CIRCUITS, PLAN
 from tests.formats.forms import changed, faults_of, folder_of
 from tests.networks import ROOT
 
@@ -21,7 +21,7 @@ def table_of(schema):
 
 
 def with_tables(text):
-    for schema in (*CASE_SCHEMAS, PLAN):
+    for schema in (*CASE_SCHEMAS, LOADS, PLAN):
         before, rest = text.split(opening := f"<!-- {schema.name} -->\n")
         text = f"{before}{opening}{table_of(schema)}\n{rest[rest.index('<!-- end -->') :]}"
     return text

@@ -1,13 +1,18 @@
+import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+import tepdist
+from tepdist.api.plans import starts_from
 from tepdist.formats.cases import read_case
 from tepdist.formats.plans import plan_csv, read_plan
 from tepdist.problem.errors import InputError
 from tepdist.problem.study import Study
-from tests.formats.forms import folder_of, garver
+from tepdist.store.reader import read_run
+from tepdist.views.result import result_json, status_json
+from tests.formats.forms import folder_of, garver, two_buses, write_folder
 
 
 @pytest.fixture(scope="module")
@@ -70,3 +75,44 @@ def test_a_written_plan_keeps_names_as_text_and_reads_back(tmp_path, study):
     text = plan_csv(study, plan)
     assert text.splitlines()[:2] == ["corridor,from_bus,to_bus,circuits,cost,year", "1,'=1+1,'@SUM(A1),1,40,0"]
     assert built(tmp_path, study, text) == {1: [1, 3]}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_result_in_json_is_a_plan_whose_buses_come_before_its_numbers(tmp_path, study, encoding):
+    entries = [
+        {"corridor": 16, "from_bus": "6", "to_bus": "2", "circuits": 1, "cost": 49.7, "year": 5},
+        {"corridor": 1, "from_bus": "3", "to_bus": "5", "circuits": 2, "cost": 40.0, "year": 0},
+    ]
+    (tmp_path / "result").write_text(json.dumps({"cost": 89.7, "plan": entries}, indent=2), encoding=encoding)
+    plan = read_plan(tmp_path / "result", study)
+    assert (plan[:, 15].tolist(), plan[:, 10].tolist(), plan.sum()) == ([0, 1], [2, 2], 5)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ('{"status": "infeasible", "cost": null, "plan": []}', "a run that found no plan"),
+        ('{"holds": true}', 'has no "plan"'),
+        ('{"plan": [{"corridor": 9}]}', 'has no "circuits"'),
+        ('{"plan": [{"corridor": 9, "circuits": 1, "year": 3}]}', "not one of the case's years"),
+        ('{"plan": [{"corridor": 9, "circuits": [1]}]}', "is not a number"),
+        ('{"plan": [', "line 1: is not whole JSON"),
+    ],
+)
+def test_json_that_holds_no_plan_is_refused(tmp_path, study, text, words):
+    with pytest.raises(InputError, match=words):
+        built(tmp_path, study, text)
+
+
+@pytest.mark.parametrize("years", ["", "year,bus,load_mw\n0,2,80\n5,2,250\n"])
+def test_what_solve_and_status_print_is_checked_and_started_from(tmp_path, no_ray, years):
+    case = write_folder(tmp_path / "case", two_buses(scenarios=years.replace("\n", "|")))
+    flags = {"discount_rate": 0.1} if years else {}
+    result = tepdist.solve(case, **flags)
+    for printed in (result_json(result), status_json(read_run(result.run_dir))):
+        (tmp_path / "result.json").write_text(json.dumps(printed))
+        for source in (tmp_path / "result.json", printed):
+            checked = tepdist.check(case, source, **flags)
+            assert (checked.holds, checked.cost) == (True, pytest.approx(20 / 1.1**5 if years else 20))
+    (start,) = starts_from(tmp_path / "result.json", Study(read_case(case), **flags), [])
+    assert start.tolist() == ([[0], [2]] if years else [[2]])

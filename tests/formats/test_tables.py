@@ -5,7 +5,7 @@ import pytest
 import xlsxwriter
 
 from tepdist.formats.cases import bundled_cases, read_case
-from tepdist.formats.columns import CASE_SCHEMAS, PLAN
+from tepdist.formats.columns import CASE_SCHEMAS, LOADS, PLAN
 from tepdist.formats.headers import match
 from tepdist.problem.study import Study
 from tests.formats.forms import add_sheets, assert_same, changed, faults_of, folder_of, garver, write_csv, write_xlsx
@@ -39,7 +39,7 @@ def test_a_folder_of_the_users_own_goes_before_a_bundled_case(tmp_path, monkeypa
     assert read_case("garver6").buses.load_mw[0] == 81
 
 
-@pytest.mark.parametrize("schema", [*CASE_SCHEMAS, PLAN], ids=lambda schema: schema.name)
+@pytest.mark.parametrize("schema", [*CASE_SCHEMAS, LOADS, PLAN], ids=lambda schema: schema.name)
 def test_every_declared_name_leads_to_its_own_column(schema):
     for column in schema.columns:
         for name in filter(None, f"{column.name},{column.aliases},{column.fallbacks}".split(",")):

@@ -23,17 +23,23 @@ def assemble(name: str, tables: Mapping[str, Table], candidates: Sequence[Table]
     live = bus_table.values("in_service") > 0
     if not live.all():
         remarks.notes.append(f"{bus_table.where(~live)}: isolated, so left out with all that is joined there")
+    if "loads" in tables:
+        _take_loads(bus_table, tables["loads"], index)
     buses = _buses(bus_table, tables.get("generators"), index, live, remarks)
     corridors = corridors_of([tables["corridors"], *candidates], index, live, remarks)
     links = _links(tables["links"], index, live) if "links" in tables else Links()
     shunt_mw = bus_table.values("shunt_mw")
     scenarios = scenarios_of(tables["scenarios"], buses, shunt_mw, index, live) if "scenarios" in tables else ()
-    if "load_mw" in bus_table.numbers and len(bus_table) and not scenarios and not bus_table.gives("load_mw"):
+    if "load_mw" in bus_table.numbers and len(bus_table) and not scenarios and _is_blank(bus_table, "load_mw"):
         remarks.faults.append(f"{bus_table.place}: column {bus_table.headers['load_mw']} has no numbers")
     remarks.raise_faults()
     warn_of_scale(corridors, tables["corridors"].place, remarks)
     notes = tuple(dict.fromkeys(remarks.notes))
     return Case(name, buses, corridors, links, scenarios, bus_table.gives("gen_setpoint_mw"), notes)
+
+
+def _is_blank(table: Table, name: str) -> bool:
+    return not table.gives(name) and not any(column == name for _, column in table.faulty)
 
 
 def _buses(table: Table, generators: Table | None, index: BusIndex, live: Flags, remarks: Remarks) -> Buses:
@@ -58,6 +64,12 @@ def _buses(table: Table, generators: Table | None, index: BusIndex, live: Flags,
     assert least is not None
     load_mw = np.where(live, table.values("load_mw") + table.values("shunt_mw"), 0.0)
     return _placed(Buses(tuple(table.texts("bus")), load_mw, level, most, least), table)
+
+
+def _take_loads(buses: Table, loads: Table, index: BusIndex) -> None:
+    at = index.column(loads, "bus")
+    on = (loads.values("in_service") > 0) & (at != UNKNOWN)
+    buses.numbers["load_mw"] = np.bincount(at[on], loads.values("load_mw")[on], len(buses)).astype(float)
 
 
 def _generation(table: Table) -> tuple[Floats | None, Floats | None, Floats]:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from tepdist.formats.assembly.ends import UNKNOWN, BusIndex
-from tepdist.formats.remarks import Remarks, quoted
+from tepdist.formats.remarks import Remarks, listed, quoted
 from tepdist.formats.tables.table import Table
+from tepdist.formats.units import clash
 from tepdist.problem.arrays import Flags, Floats
 from tepdist.problem.case import BASE_MVA, Corridors
 
@@ -22,6 +23,7 @@ def corridors_of(tables: Sequence[Table], index: BusIndex, live: Flags, remarks:
     if not any(map(len, tables)) and not remarks.faults:
         remarks.faults.append(f"{tables[0].place}: the corridors table has no rows")
     parts = [_figures(table, index, live) for table in tables]
+    _warn_of_money([table for table, part in zip(tables, parts, strict=True) if part["max_new"].any()], remarks)
     route = tuple(name for table in tables for name in table.texts("route"))
     limits = _route_limits(tables)
     return Corridors(
@@ -44,6 +46,13 @@ def warn_of_scale(corridors: Corridors, place: str, remarks: Remarks) -> None:
             f"{place}: costs range from {costs.min():g} to {costs.max():g}, so widely that the cheapest circuits "
             "are within the solver's tolerance; to rule out a corridor, set its max_new to 0"
         )
+
+
+def _warn_of_money(tables: Sequence[Table], remarks: Remarks) -> None:
+    stated = [table for table in tables if table.money]
+    if len(stated) > 1 and clash({money for table in stated for money in table.money}):
+        units = listed(f"{min(table.money)} in {table.place}" for table in stated)
+        remarks.warn(f"costs are in {units}, but are added as they stand; put them all in one unit")
 
 
 def _figures(table: Table, index: BusIndex, live: Flags) -> dict[str, Any]:

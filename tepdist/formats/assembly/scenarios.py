@@ -13,7 +13,7 @@ from tepdist.problem.case import Buses, Scenario
 
 def scenarios_of(table: Table, buses: Buses, shunt_mw: Floats, index: BusIndex, live: Flags) -> tuple[Scenario, ...]:
     bus = index.column(table, "bus")
-    figures = {name: table.given(name) for name in ("load_mw", "gen_mw", "gen_max_mw")}
+    figures = {name: table.given(name) for name in ("load_mw", "gen_mw", "gen_max_mw", "gen_min_mw")}
     if "bus" in table.names:
         changes = ~np.isnan(list(figures.values())).all(axis=0)
         table.refuse(changes & (np.array(table.names["bus"], dtype=object) == ""), "bus", "is blank")
@@ -21,8 +21,9 @@ def scenarios_of(table: Table, buses: Buses, shunt_mw: Floats, index: BusIndex, 
     if not len(buses) or (len(table) and not ("scenario" in table.names or "year" in table.numbers)):
         return ()
     floor = np.minimum(0, np.minimum(buses.gen_min_mw, 0 if buses.gen_mw is None else buses.gen_mw))
+    floor = np.fmin(floor[bus], figures["gen_min_mw"])
     for name in ("gen_mw", "gen_max_mw"):
-        table.refuse(known & (figures[name] < floor[bus]), name, "is negative, beyond the bus's gen_min_mw")
+        table.refuse(known & (figures[name] < floor), name, "is negative, beyond the bus's gen_min_mw")
     figures["load_mw"] = figures["load_mw"] + shunt_mw[bus]
     groups = _groups(table, bus)
     limits.check_extent(f"{table.place}, as a figure for each bus in each scenario", 0, len(groups) * len(buses))
@@ -35,15 +36,22 @@ def scenarios_of(table: Table, buses: Buses, shunt_mw: Floats, index: BusIndex, 
         if dated and year is None:
             table.fault(int(rows[0]), "year", f"scenario {quoted(name)} has no year, but others have")
         rows = rows[known[rows] & live[bus[rows]]]
-        load, level, most = (figures[column][rows] for column in figures)
+        load, level, most, least = (figures[column][rows] for column in figures)
         load_mw = _changed(buses.load_mw, None, bus[rows], load)
         assert load_mw is not None
         gen_mw = _changed(buses.gen_mw, buses.gen_max_mw, bus[rows], level)
         gen_max_mw = _changed(buses.gen_max_mw, gen_mw, bus[rows], most)
         if buses.gen_mw is None:  # the one column of `buses` serves for both, as this scenario has changed it
             gen_mw = _changed(None, gen_max_mw, bus[rows], level)
+        gen_min_mw = _changed(None, buses.gen_min_mw, bus[rows], least)
+        highest = gen_mw if gen_max_mw is None else gen_max_mw
+        if highest is not None and (over := least > highest[bus[rows]]).any():
+            wrong = np.isin(np.arange(len(table)), rows[over])
+            table.remarks.warn(f"{table.where(wrong)}: gen_min_mw is above the most generation, and is lowered to it")
         when = None if year is None else int(year)
-        scenarios.append(Scenario(name, load_mw, gen_mw, gen_max_mw, when, 1.0 if weight is None else weight))
+        scenarios.append(
+            Scenario(name, load_mw, gen_mw, gen_max_mw, when, 1.0 if weight is None else weight, gen_min_mw)
+        )
     return tuple(scenarios)
 
 

@@ -1,19 +1,20 @@
 """Arrow and Parquet files."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
 import pyarrow as pa
 
 from tepdist.formats import limits
-from tepdist.formats.sheets.grid import Broken, Cell, Sheet
+from tepdist.formats.sheets.grid import Broken, Cell, Moment, Sheet
 from tepdist.problem.errors import InputError
 
 
 def read_arrow(data: bytes, place: str, name: str) -> Sheet:
     try:
         schema, batches = _open(data, place)
-        rows: list[list[Cell]] = [[header.strip() for header in schema.names]]
+        rows: list[list[Cell]] = [list(map(_header, schema))]
         size = 0
         for batch in batches:
             size += batch.nbytes
@@ -44,6 +45,13 @@ def _open(data: bytes, place: str) -> tuple[Any, Iterable[Any]]:
     return stream.schema, stream
 
 
+def _header(field: Any) -> Cell:
+    """A column's metadata may state its unit."""
+    about = {key.lower(): value for key, value in (field.metadata or {}).items()}
+    unit = (about.get(b"unit") or about.get(b"units") or b"").decode(errors="replace")
+    return f"{field.name} ({unit})" if unit else field.name.strip()
+
+
 def _cells(column: Any) -> list[Cell]:
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
@@ -51,6 +59,9 @@ def _cells(column: Any) -> list[Cell]:
     if pa.types.is_floating(kind) or pa.types.is_decimal(kind):
         # By way of text, a 32-bit 0.4 stays 0.4. NaN is how data frames mark a blank.
         return ["" if text in (None, "nan") else float(text) for text in column.cast(pa.string()).to_pylist()]
+    if pa.types.is_timestamp(kind) or pa.types.is_date(kind) or pa.types.is_time(kind):
+        texts = column.cast(pa.string()).to_pylist()
+        return ["" if text is None else Moment.of(re.sub(r"\.0+\b", "", text)) for text in texts]
     if pa.types.is_nested(kind) or pa.types.is_temporal(kind):
         return [Broken(f"holds a value of type {kind}")] * len(column)
     return [(text or "").strip() for text in column.cast(pa.string()).to_pylist()]

@@ -11,6 +11,7 @@ from tepdist.formats.columns import CASE_SCHEMAS, PLAN
 from tepdist.formats.headers import match
 from tepdist.formats.numerals import plain
 from tepdist.formats.sheets.grid import Cell, Sheet, looks_numeric
+from tepdist.formats.sheets.spaced import SPACE, spaced_readings
 from tepdist.problem.errors import InputError
 
 _SEPARATORS = ",;\t|"
@@ -27,6 +28,10 @@ def read_delimited(text: str, place: str, name: str) -> Sheet:
     else:
         head = [line[:10_000] for line in islice(filter(str.strip, io.StringIO(text)), _LINES_TO_HEADER)]
         separator = max(_SEPARATORS, key=lambda separator: _evidence(head, separator))
+        if _evidence(head, separator)[0] < 2:
+            fits = [(_evenness(rows), _most_known(rows)) for rows in spaced_readings(head)]
+            if max(fits)[0] and max(fits)[1] >= 2:
+                return Sheet(place, name, spaced_readings(text.split("\n"))[fits.index(max(fits))], SPACE)
     rows: list[list[Cell]] = []
     try:
         for cells in csv.reader(io.StringIO(f"{text}\n{_LAST_LINE}"), delimiter=separator, skipinitialspace=True):
@@ -49,12 +54,26 @@ def csv_text(rows: Iterable[Sequence[Cell]]) -> str:
 def _evidence(lines: list[str], separator: str) -> tuple[int, int]:
     """The right separator is the one that brings out a header, and failing that the one in the most lines."""
     rows = [next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines if separator in line]
-    known = [
-        sum(match(cell.strip(), schema) is not None for cell in row[:_WIDEST_HEADER] if not looks_numeric(cell))
-        for row in rows
-        for schema in (*CASE_SCHEMAS, PLAN)
-    ]
-    return max(known, default=0), len(rows)
+    return _most_known(rows), len(rows)
+
+
+def _most_known(rows: Sequence[Sequence[Cell]]) -> int:
+    """The most columns of one table that any row names."""
+    texts = [[str(cell).strip() for cell in row[:_WIDEST_HEADER] if not looks_numeric(cell)] for row in rows]
+    return max(
+        (
+            len({found.column.name for text in row if (found := match(text, schema))})
+            for row in texts
+            for schema in (*CASE_SCHEMAS, PLAN)
+        ),
+        default=0,
+    )
+
+
+def _evenness(rows: Sequence[Sequence[Cell]]) -> int:
+    """How many rows of figures are as long as the likeliest header."""
+    header = max(rows, key=lambda row: _most_known([row]), default=[])
+    return sum(len(row) == len(header) > 1 and any(map(looks_numeric, row)) for row in rows)
 
 
 def _swallows_rows(cell: str, separator: str, width: int) -> bool:

@@ -6,14 +6,22 @@ from tepdist.formats.limits import read_bytes
 from tepdist.formats.remarks import Remarks
 from tepdist.formats.sheets.delimited import read_delimited
 from tepdist.formats.sheets.encoding import decode
+from tepdist.formats.sheets.foreign import foreign_content, foreign_suffix
 from tepdist.formats.sheets.grid import Sheet
 from tepdist.problem.errors import InputError
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".arrow", ".feather", ".parquet")
+TABLE_SUFFIXES = (
+    *(".csv", ".tsv", ".tab", ".txt", ".dat", ".prn"),
+    *(".xlsx", ".xlsm", ".xls", ".ods", ".arrow", ".feather", ".parquet"),
+)
 
 
 def read_sheets(path: Path, remarks: Remarks) -> list[Sheet]:
-    data, place = read_bytes(path), str(path)
+    return sheets_of(read_bytes(path), path, remarks)
+
+
+def sheets_of(data: bytes, path: Path, remarks: Remarks) -> list[Sheet]:
+    place = str(path)
     if data.startswith(b"PK\x03\x04"):
         from tepdist.formats.sheets.workbooks import read_workbook
 
@@ -23,7 +31,11 @@ def read_sheets(path: Path, remarks: Remarks) -> list[Sheet]:
 
         return [read_arrow(data, place, path.stem)]
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{place}: is an old Excel workbook (xls), or has a password; save it as a plain xlsx")
+        from tepdist.formats.sheets.xls import read_xls
+
+        return read_xls(data, place)
+    if foreign := foreign_content(data) or foreign_suffix(path):
+        raise InputError(f"{place}: {foreign}")
     text, guess = decode(data, place)
     if guess:
         remarks.notes.append(f"{place}: is not UTF-8, and was read as {guess}")

@@ -5,8 +5,10 @@ import zipfile
 from collections.abc import Mapping, Sequence
 
 from tepdist.formats import limits
-from tepdist.formats.sheets.grid import Broken, Cell, Percentage, Sheet
-from tepdist.formats.sheets.survey import Survey, survey_workbook
+from tepdist.formats.sheets.foreign import foreign_archive
+from tepdist.formats.sheets.grid import Cell, Sheet
+from tepdist.formats.sheets.ods import survey_ods
+from tepdist.formats.sheets.xlsx import survey_xlsx
 from tepdist.problem.errors import InputError
 
 _WIDEST_COLUMN_PIXELS = 640
@@ -49,49 +51,30 @@ def _sheets(data: bytes, place: str) -> list[Sheet]:
     # The values are read from a copy of the parts that were measured, since an archive may understate its sizes.
     parts, copy = {}, io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(data)) as archive, zipfile.ZipFile(copy, "w") as measured:
+        if foreign := foreign_archive({name.replace("\\", "/").lower() for name in archive.namelist()}):
+            raise InputError(f"{place}: {foreign}")
         limits.check_unpacked(place, sum(member.file_size for member in archive.infolist()))
         for member in archive.infolist():
             with archive.open(member) as file:
                 part = file.read(member.file_size)
             parts[member.filename.replace("\\", "/").lower()] = part
             measured.writestr(member.filename, part)
-    surveys = survey_workbook(parts, place)
-    limits.check_extent(place, 0, sum(survey.height * survey.width for survey in surveys.values()))
+    surveys = (survey_ods if "content.xml" in parts else survey_xlsx)(parts, place)
+    cells = 0
+    for survey in sorted(surveys.values(), key=lambda survey: survey.height * survey.width):
+        cells += survey.height * survey.width
+        if cells > limits.CELLS and not survey.fault:
+            survey.fault = f"{survey.place}: brings the workbook to {cells:,} cells, more than the limit"
     copy.seek(0)
     book = CalamineWorkbook.from_filelike(copy)
-    return [
-        _sheet(
-            about.name,
-            book.get_sheet_by_name(about.name).to_python(skip_empty_area=False),
-            surveys[about.name],
-            about.visible != SheetVisibleEnum.Visible,
-        )
-        for about in book.sheets_metadata
-        if about.typ == SheetTypeEnum.WorkSheet
-    ]
-
-
-def _sheet(name: str, values: Sequence[Sequence[object]], survey: Survey, hidden: bool) -> Sheet:
-    rows = [[cell_of(value) for value in row] for row in values]
-    for (row, column), cause in survey.broken.items():
-        rows += [[] for _ in range(row + 1 - len(rows))]
-        rows[row] += [""] * (column + 1 - len(rows[row]))
-        rows[row][column] = Broken(cause)
-    sheet = Sheet(survey.place, name, rows, hidden=hidden)
-    for row, column in survey.percentages:
-        if row < len(rows) and isinstance(value := sheet.cell(row, column), float):
-            rows[row][column] = Percentage(value)
-    for top, column, span in survey.merged:
-        for row in range(top + 1, min(top + span, len(rows))):
-            sheet.merged[row, column] = sheet.cell(top, column)
-    return sheet
-
-
-def cell_of(value: object) -> Cell:
-    if isinstance(value, str):
-        return value.strip()
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, int | float):
-        return float(value)
-    return Broken(f"holds a date or a time ({value}), which a spreadsheet may have made of what was typed")
+    sheets = []
+    for about in book.sheets_metadata:
+        if about.typ != SheetTypeEnum.WorkSheet:
+            continue
+        survey = surveys[about.name]
+        if survey.fault:
+            sheets.append(Sheet(survey.place, about.name, [], fault=survey.fault))
+        else:
+            values = book.get_sheet_by_name(about.name).to_python(skip_empty_area=False)
+            sheets.append(survey.sheet(about.name, values, hidden=about.visible != SheetVisibleEnum.Visible))
+    return sheets

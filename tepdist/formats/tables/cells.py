@@ -4,25 +4,34 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from tepdist.formats.columns import Column
-from tepdist.formats.headers import UNITS, unit_of, words_of
+from tepdist.formats.headers import Match
 from tepdist.formats.numerals import Mark, Numeral, plain, read_numeral
-from tepdist.formats.remarks import quoted
-from tepdist.formats.sheets.grid import Broken, Cell, Percentage
+from tepdist.formats.remarks import listed, quoted
+from tepdist.formats.sheets.grid import Broken, Cell, Formatted, Moment
+from tepdist.formats.tables.status import flag_of
 from tepdist.formats.tables.table import Table
+from tepdist.formats.units import UNITS, split_per_length, units_in
+from tepdist.formats.words import meanings_of
 from tepdist.problem.arrays import Floats
 
 LONGEST_NAME = 200
-_FLAGS = {
-    **dict.fromkeys(["yes", "y", "true", "t", "on", "sim", "si", "s", "verdadeiro", "verdadero"], 1.0),
-    **dict.fromkeys(["no", "n", "false", "f", "off", "nao", "falso"], 0.0),
-}
 _DASHES = ("-", "--", "\u2013", "\u2014")
-_SPREADSHEET_ERROR = re.compile(r"#(N/[AD]|REF!|¡REF!|DIV/0!|VALUE!|VALOR!|NAME\?|NOME\?)")
+_NO_VALUE = {"na", "n/a", "n.a.", "n.a", "<na>", "nd", "n/d", "n.d.", "null", "\\n", "missing", "nan", "none"}
+_SPREADSHEET_ERROR = re.compile(r"#(N/[AD]|REF!|¡REF!|DIV/0!|VALUE!|VALOR!|NAME\?|NOME\?|NUM!|NULL!|SPILL!)")
 _ROUNDING = 1e-9  # how far from a whole number a spreadsheet's arithmetic may leave a count
+
+
+class Notation(NamedTuple):
+    """What settles the meaning of a number such as 1.000."""
+
+    marks: set[Mark]  # those of the nearest cells that show any
+    in_table: bool  # whether those cells are in the same table
+    comma_separated: bool
 
 
 def name_of(cell: Cell) -> str:
@@ -38,12 +47,9 @@ def name_of(cell: Cell) -> str:
     return plain(float(name.replace(",", "."))) if re.fullmatch(r"[1-9]([.,][0-9]+)?[eE]\+0[0-9]", name) else name
 
 
-def flag_of(cell: Cell) -> float | None:
-    if not isinstance(cell, str):
-        return cell if cell in (0, 1) else None
-    if numeral := read_numeral(cell):
-        return next((value for value in (numeral.point, numeral.comma) if value in (0, 1)), None)
-    return _FLAGS.get("".join(words_of(cell[:20])))
+def says_nothing(cell: Cell) -> bool:
+    """Blank, a dash, or a word such as NA that programs write for a blank."""
+    return isinstance(cell, str) and (cell == "" or cell in _DASHES or cell.lower() in _NO_VALUE)
 
 
 def marks_in(cells: Iterable[Cell]) -> set[Mark]:
@@ -55,7 +61,9 @@ def marks_in(cells: Iterable[Cell]) -> set[Mark]:
 def read_names(table: Table, column: Column, cells: list[Cell]) -> list[str]:
     names = [name_of(cell) for cell in cells]
     for row, cell in enumerate(cells):
-        if isinstance(cell, Broken):
+        if isinstance(cell, Moment) and column.name == "scenario":
+            names[row] = cell.shown
+        elif isinstance(cell, Broken):
             table.fault(row, column.name, cell)
         elif _SPREADSHEET_ERROR.fullmatch(names[row]):
             table.fault(row, column.name, f"holds the spreadsheet error {cell}")
@@ -64,30 +72,69 @@ def read_names(table: Table, column: Column, cells: list[Cell]) -> list[str]:
     return names
 
 
-def read_numbers(
-    table: Table, column: Column, cells: list[Cell], unit: str, marks: set[Mark], comma_separated: bool
-) -> Floats:
-    """`marks` are those of the nearest cells that show any; they settle what a number such as 1.000 means."""
-    values = np.full(len(cells), np.nan)
-    noted = False
+def read_numbers(table: Table, header: Match, cells: list[Cell], notation: Notation) -> Floats:
+    column, values = header.column, np.full(len(cells), np.nan)
+    ambiguous: list[tuple[str, Numeral, Mark]] = []
+    own_marks = marks_in(cells)
     for row, cell in enumerate(cells):
-        # A dash stands for nothing, but where a blank means no limit it could as well mean 0.
-        if cell == "" or (cell in _DASHES and not (column.unlimited and column.kind == "count")):
+        if _is_blank(cell, column):
             continue
         try:
             numeral = _numeral(cell, column)
-            mark = _settle(cell, numeral, marks, comma_separated)
-            values[row] = _in_own_unit(numeral.under(mark), numeral.unit, unit, column, isinstance(cell, Percentage))
+            mark = _settle(cell, numeral, own_marks or notation.marks, notation.comma_separated)
+            values[row] = _in_own_unit(numeral.under(mark), numeral.unit, header, cell)
         except ValueError as error:
             table.fault(row, column.name, str(error))
             continue
-        if numeral.ambiguous and not noted and (mark == "comma" or "," in str(cell)):
-            noted = True
-            table.remarks.notes.append(
-                f"{table.place}: read {quoted(cell)} in column {table.headers[column.name]} as "
-                f"{plain(numeral.under(mark))}, since other numbers have a decimal {mark}"
-            )
+        if numeral.ambiguous:
+            ambiguous.append((str(cell), numeral, mark))
+    if ambiguous:
+        _tell_reading(table, header, ambiguous[0], not own_marks and _may_be_thousands(header, cells, notation))
+    _tell_formats(table, header, cells)
     return values
+
+
+def _is_blank(cell: Cell, column: Column) -> bool:
+    if not says_nothing(cell):
+        return False
+    if column.unlimited and column.kind == "count":  # a blank is no limit here, but these could as well mean 0
+        return str(cell).lower() not in (*_DASHES, "none")
+    return column.name != "load_mw" or str(cell).lower() != "nan"  # more likely a forecast that failed than no load
+
+
+def _may_be_thousands(header: Match, cells: list[Cell], notation: Notation) -> bool:
+    """Whether a column whose only decimals come in threes, such as 80.000, may well have none."""
+    if header.column.kind not in ("power", "cost"):
+        return False
+    texts = {cell for cell in cells if isinstance(cell, str)}
+    whole = any(text.isdigit() for text in texts)
+    padded = any(re.search(r"[.,]\d\d0\b", text) for text in texts)  # who writes 80.000 for 80 also writes 0.000
+    return (whole and padded) or (not notation.in_table and (whole or header.unit in ("kw", "kva")))
+
+
+def _tell_reading(table: Table, header: Match, example: tuple[str, Numeral, Mark], doubtful: bool) -> None:
+    text, numeral, mark = example
+    value, other = numeral.under(mark), numeral.under("comma" if mark == "point" else "point")
+    read = f"{table.place}: read {quoted(text)} in column {table.headers[header.column.name]} as {plain(value)}"
+    if doubtful and abs(value) < abs(other):
+        table.remarks.warn(f"{read}, but it could be {plain(other)}; write {plain(other)} or {value:.4f} to say which")
+    elif mark == "comma" or "," in text:
+        table.remarks.notes.append(f"{read}, since other numbers have a decimal {mark}")
+
+
+def _tell_formats(table: Table, header: Match, cells: list[Cell]) -> None:
+    formats = {cell.format for cell in cells if isinstance(cell, Formatted)}
+    place, kind = f"{table.place}, column {table.headers[header.column.name]}", header.column.kind
+    if kind in ("power", "cost", "count") and any(shown.percent for shown in formats):
+        table.remarks.warn(f"{place}: has numbers that are shown as percentages; 50% is read as 0.5")
+    factors = UNITS.get(kind, {})
+    units = {unit for shown in formats if shown.divisor == 1 for unit in units_in(shown.label) & factors.keys()}
+    if other := sorted(unit for unit in units if factors[unit] != factors.get(header.unit, 1)):
+        read = f"{place}: read in {listed(other)} where a cell's number format says so"
+        if header.unit:
+            table.remarks.warn(f"{read}, although the header says {header.unit}")
+        else:
+            table.remarks.notes.append(read)
 
 
 def _numeral(cell: Cell, column: Column) -> Numeral:
@@ -101,6 +148,8 @@ def _numeral(cell: Cell, column: Column) -> Numeral:
         return Numeral(cell, cell)
     if numeral := read_numeral(cell):
         return numeral
+    if column.name == "existing" and (flag := flag_of(cell)) is not None:
+        return Numeral(flag, flag)
     advice = '; write a number, or "unlimited"' * column.unlimited
     raise ValueError(f"{quoted(cell)} is not a number{advice}")
 
@@ -119,10 +168,17 @@ def _settle(cell: Cell, numeral: Numeral, marks: set[Mark], comma_separated: boo
     )
 
 
-def _in_own_unit(value: float, own_unit: str, header_unit: str, column: Column, divided: bool) -> float:
+def _in_own_unit(value: float, own_unit: str, header: Match, cell: Cell) -> float:
+    column, divided = header.column, False
     factors = UNITS.get(column.kind, {})
-    unit = unit_of(own_unit) if own_unit else header_unit
-    if column.kind == "position" and unit in ("deg", "m", "km"):
+    unit = "".join(meanings_of(own_unit)) if own_unit else header.unit
+    if isinstance(cell, Formatted) and column.kind not in ("position", "flag"):
+        own_unit, divided = cell.format.label, cell.format.percent
+        if shown := units_in(own_unit):
+            unit, value = " ".join(sorted(shown)), value / cell.format.divisor
+        if column.kind == "cost" and "/" in split_per_length(own_unit)[0]:
+            unit = own_unit
+    if column.kind == "position" and unit in ("deg", "m", "km", "mi"):
         return value
     if unit and unit not in factors:
         raise ValueError(f"the unit {quoted(own_unit)} does not fit this column")

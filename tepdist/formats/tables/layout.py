@@ -2,20 +2,20 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
-from itertools import zip_longest
 
-from tepdist.formats import limits
-from tepdist.formats.columns import CASE_SCHEMAS, PLAN, Schema
-from tepdist.formats.headers import LONGEST_HEADER, UNITS, match, names_table, words_of
-from tepdist.formats.numerals import plain
+from tepdist.formats.columns import CASE_SCHEMAS, CORRIDORS, PLAN, SCENARIOS, Schema
+from tepdist.formats.headers import match
+from tepdist.formats.numerals import read_numeral
 from tepdist.formats.remarks import Remarks, listed, quoted
-from tepdist.formats.sheets.grid import Broken, Cell, Sheet, looks_numeric
+from tepdist.formats.sheets.grid import Broken, Cell, Sheet, filled, looks_numeric
+from tepdist.formats.tables.blocks import Block
+from tepdist.formats.tables.cells import name_of, says_nothing
+from tepdist.formats.tables.header_rows import header_at, known, texts_of, without_scratch
+from tepdist.formats.tables.names import CANDIDATES, NETWORK, NEW, NOT_INPUT
+from tepdist.formats.words import LONGEST_HEADER, mentions, words_of
 from tepdist.problem.errors import InputError
 
 FULLEST_COUNT = 3  # cells in a line such as: base, 100, MVA
-_LEAST_KNOWN_HEADERS = 2
-_CAPTION_WORTH = 1.5  # a table's name outweighs one column in telling which table it is, but not two
 _LAST_ROW_FOR_A_FIRST_HEADER = 1000  # so that a long file of something else is refused quickly
 _RULE = re.compile(r"[-=_*$€£%()\[\]\s\u2013\u2014]*")
 _TOTALS = {"total", "totals", "totais", "totales", "subtotal", "sum", "soma", "suma"}
@@ -23,84 +23,172 @@ _COUNTED = re.compile(
     r"\b(buses|nodes|barras|nodos|nos|lines|linhas|lineas|branches|ramos|ramas|corridors|corredores|circuits|circuitos"
     r"|scenarios|cenarios|escenarios|number|numero|num|count|quantidade|cantidad|nb|nl|nr|nlin|nbar|s?base)\b"
 )
-
-
-@dataclass(eq=False)
-class Block:
-    """A header and the rows under it."""
-
-    sheet: Sheet
-    schema: Schema
-    header_row: int
-    headers: list[str]
-    rows: list[int] = field(default_factory=list)
-    followed: bool = False  # by another table, whose caption and counts are among `rows` at first
-
-    @property
-    def place(self) -> str:
-        return self.sheet.at(self.header_row)
+_FOOTNOTE = re.compile(r"[#*]|(source|fonte|fuente|notes?|notas?|obs|nb)\b\W*:|(\S+ ){7}", re.IGNORECASE)
 
 
 def find_blocks(sheet: Sheet, schemas: Sequence[Schema] = (*CASE_SCHEMAS, PLAN)) -> list[Block]:
+    if sheet.fault:
+        raise InputError(sheet.fault)
     blocks: list[Block] = []
-    caption, last_header_row = "", -1
+    titles: list[int] = []
+    caption, last_header_row, after_gap = "", -1, False
     for row, cells in enumerate(sheet.rows):
-        if row <= last_header_row or _is_empty(cells):
+        if row <= last_header_row:
+            continue
+        if _is_empty(cells):
+            after_gap = True
             continue
         if not blocks and row > _LAST_ROW_FOR_A_FIRST_HEADER:
             break
-        if found := _header_at(sheet, row, schemas, caption):
-            block, last_header_row = found
-            if not blocks or blocks[-1].headers != block.headers:  # else it is repeated, as at the top of a page
-                if blocks:
-                    blocks[-1].followed = True
-                blocks.append(block)
-        elif blocks:
-            blocks[-1].rows.append(row)
-        filled = _filled(cells)
-        caption = str(filled[0]) if len(filled) == 1 else ""
+        block = blocks[-1] if blocks else None
+        if found := header_at(sheet, row, schemas, caption):
+            new, last_header_row = found
+            # A header may only be repeated, as at the top of a page.
+            if not block or block.headers != new.headers or block.others or _begins_candidates(block, caption):
+                new.asides = _titles_under(block) if block else titles
+                blocks.append(new)
+        elif not block:
+            titles.append(row)
+        elif block.others or ((after_gap or caption) and _is_another_header(block, cells)):
+            block.others += [*([block.rows.pop()] if caption and block.rows and not block.others else []), row]
+        elif _begins_candidates(block, caption) and "existing" in block.lacks():
+            heading = [block.rows.pop()]
+            blocks.append(Block(sheet, CORRIDORS, block.header_row, [*block.headers], [row], caption, asides=heading))
+        else:
+            block.rows.append(row)
+        if not _is_scratch(cells):
+            caption, after_gap = _caption(cells), False
     filled_tables = {block.schema for block in blocks if block.rows}
     return [block for block in blocks if block.rows or block.schema not in filled_tables]
 
 
 def likeliest_block(sheet: Sheet, schema: Schema) -> Block:
     """For a sheet that should hold a table but shows no clear header, so that its faults can be named."""
-    filled = [row for row, cells in enumerate(sheet.rows) if not _is_empty(cells)]
-    if not filled:
+    rows = [row for row, cells in enumerate(sheet.rows) if not _is_empty(cells)]
+    if not rows:
         return Block(sheet, schema, 0, [])
-    texts = {row: _texts(sheet.rows[row]) for row in filled[:20]}
-    start = max(texts, key=lambda row: (_known(texts[row], schema), sum(map(bool, texts[row])) > 1))
-    return Block(sheet, schema, start, texts[start], [row for row in filled if row > start])
+    texts = {row: texts_of(sheet.rows[row]) for row in rows[:20]}
+    start = max(texts, key=lambda row: (known(texts[row], schema), sum(map(bool, texts[row])) > 1))
+    at = rows.index(start)
+    return Block(sheet, schema, start, texts[start], rows[at + 1 :], asides=rows[:at])
 
 
 def drop_remarks(block: Block, bus_names: Collection[Cell], remarks: Remarks) -> None:
     """Take out the rows that are not data. A row that begins with the name of a bus always is."""
-    filled = {row: _filled(block.sheet.rows[row]) for row in block.rows}
-    rows, skipped = list(block.rows), []
+    sheet, width = block.sheet, _width(block)
+    content = {row: cells for row in block.rows if (cells := filled(sheet.rows[row][:width]))}
+    rows, skipped, doubtful = list(content), list[int](), list[int]()
     numbered = all(map(looks_numeric, bus_names))
     while block.followed and rows:  # the next table's caption and counts
-        cells, above = filled[rows[-1]], filled[rows[-2]] if len(rows) > 1 else []
-        if len(cells) > FULLEST_COUNT:
+        cells, above = content[rows[-1]], content[rows[-2]] if len(rows) > 1 else []
+        if len(cells) > FULLEST_COUNT or _is_data(block, rows[-1], bus_names, last=True):
             break
         if _is_label(cells[0], bus_names):
             if len(cells) > 1 and not _names_a_count(cells):
                 if not numbered:
                     break
-                skipped.append(rows[-1])
+                (doubtful if sum(map(looks_numeric, cells)) > 1 and not _is_aside(cells) else skipped).append(rows[-1])
         elif len(above) == len(cells) and all(_is_label(cell, bus_names) for cell in above) and _names_a_count(above):
             skipped.append(rows[-1])
         else:
             break
         rows.pop()
-    asides = {row for row in rows if _is_label(filled[row][0], bus_names) and _is_aside(filled[row])}
+    asides = {
+        row
+        for row in rows
+        if _is_label(content[row][0], bus_names) and _is_aside(content[row]) and not _is_data(block, row, bus_names)
+    }
     block.rows = [row for row in rows if row not in asides]
-    if skipped := sorted([*skipped, *asides]):
-        found = (f"row {row + block.sheet.first_row} ({quoted(_texts(filled[row])[0])})" for row in skipped)
-        remarks.notes.append(f"{block.sheet.place}: skipped as not data: {listed(found)}")
+    block.asides += sorted(asides)
+    doubtful += [row for row in asides if _is_pasted(str(content[row][0])[:LONGEST_HEADER])]
+    for chosen, tell in (({*skipped, *asides} - {*doubtful}, remarks.notes.append), (doubtful, remarks.warn)):
+        if chosen:
+            found = (f"row {row + sheet.first_row} ({quoted(texts_of(content[row])[0])})" for row in sorted(chosen))
+            tell(f"{sheet.place}: skipped as not data: {listed(found)}")
 
 
-def _filled(cells: list[Cell]) -> list[Cell]:
-    return [cell for cell in cells if cell != ""]
+def tell_of_other_tables(block: Block, remarks: Remarks) -> None:
+    """Of those of no known kind that lie under a block."""
+    if not block.others:
+        return
+    rows = [filled(block.sheet.rows[row]) for row in block.others]
+    heading = " ".join(texts_of([cell for cells in rows[:2] for cell in cells]))
+    has_figures = any(sum(map(looks_numeric, cells)) > 1 for cells in rows)
+    matters = (has_figures or mentions(heading, NETWORK)) and not mentions(str(rows[0][0]), NOT_INPUT)
+    tell = remarks.warn if matters else remarks.notes.append
+    tell(f"{block.where(block.others)}: not read, since {quoted(heading)} begins a table of no known kind")
+
+
+def _titles_under(block: Block) -> list[int]:
+    """End a block where another begins, and give the short rows between them, which may be the other's titles."""
+    block.followed = not block.others
+    last = (block.others or block.rows)[-3:]
+    while last and any(not _is_title(block.sheet.rows[row]) for row in last):
+        last.pop(0)
+    return last
+
+
+def _is_title(cells: list[Cell]) -> bool:
+    cells = filled(without_scratch(cells))
+    return not cells or (not looks_numeric(cells[0]) and sum(map(looks_numeric, cells)) <= 1)
+
+
+def _caption(cells: list[Cell]) -> str:
+    words = filled(without_scratch(cells)) if not looks_numeric(filled(cells)[0]) else []
+    return str(words[0]) if len(words) == 1 else ""
+
+
+def _is_scratch(cells: list[Cell]) -> bool:
+    return not filled(cells[:2]) and all(map(looks_numeric, filled(cells)))
+
+
+def _begins_candidates(block: Block, caption: str) -> bool:
+    words = f"{CANDIDATES} {NEW}"
+    return block.schema is CORRIDORS and len(block.rows) > 1 and mentions(caption, words) and caption != block.caption
+
+
+def _is_another_header(block: Block, cells: list[Cell]) -> bool:
+    """Whether a row has only words, even where the block has figures."""
+    if len(filled(cells)) < 2 or any(looks_numeric(cell) or isinstance(cell, Broken) for cell in filled(cells)):
+        return False
+    words = [at for at, cell in enumerate(cells) if not says_nothing(cell) and not read_numeral(str(cell))]
+    found = [match(block.headers[at], block.schema) for at in words if at < len(block.headers)]
+    if not block.rows:
+        return False
+    numbered = (
+        any(looks_numeric(block.sheet.cell(block.rows[-1], at)) for at in words) and block.schema is not SCENARIOS
+    )
+    return numbered or any(one and one.column.kind not in ("name", "flag") for one in found)
+
+
+def _width(block: Block) -> int | None:
+    """Where the table ends, and scratch cells beside it may begin."""
+    named = [at for at, header in enumerate(block.headers) if match(header, block.schema)]
+    if not named:
+        return None
+    return next((at for at in range(named[-1], len(block.headers)) if not block.headers[at]), len(block.headers))
+
+
+def _is_data(block: Block, row: int, bus_names: Collection[Cell], last: bool = False) -> bool:
+    """A row that names its buses, whatever else it is called; or one that only names a scenario."""
+    cells = block.sheet.rows[row]
+    named = {
+        found.column.name: cell
+        for header, cell in zip(block.headers, cells, strict=False)
+        if cell != "" and (found := match(header, block.schema))
+    }
+    if block.schema is SCENARIOS and named.keys() == {"scenario"}:
+        name = str(named["scenario"])
+        is_caption = last and mentions(name, f"{NETWORK} bus nodes data dados datos table tabela tabla")
+        return not (is_caption or _FOOTNOTE.match(name) or name.lower() in _TOTALS)
+    ends = [named.get(name, "") for name in (("bus",) if "bus" in named else ("from_bus", "to_bus"))]
+    return not last and all(end != "" and name_of(end) in bus_names for end in ends)
+
+
+def _is_pasted(text: str) -> bool:
+    """Whether one cell holds a whole row, parted in some other way than the rest."""
+    parts = re.split(r"[\s,;|]+", text)
+    return sum(map(looks_numeric, parts)) >= max(2, len(parts) - 2) and not _FOOTNOTE.match(parts[0])
 
 
 def _is_empty(cells: list[Cell]) -> bool:
@@ -122,56 +210,3 @@ def _is_aside(cells: list[Cell]) -> bool:
         return True
     words = words_of(str(cells[0])[:LONGEST_HEADER])
     return len(words) <= 3 and not _TOTALS.isdisjoint(words)
-
-
-def _header_at(sheet: Sheet, row: int, schemas: Sequence[Schema], caption: str) -> tuple[Block, int] | None:
-    """The table whose header begins in this row, if any, and the header's last row."""
-    cells = _filled(sheet.rows[row])
-    if len(cells) > limits.COLUMNS:
-        raise InputError(f"{sheet.at(row)}: has {len(cells):,} columns, more than the limit of {limits.COLUMNS:,}")
-    numbers = sum(map(looks_numeric, cells))
-    if len(cells) - numbers < max(_LEAST_KNOWN_HEADERS, numbers) or (sheet.first_row == 0 and row > 0):
-        return None
-    upper = _texts(sheet.rows[row])
-    best: tuple[float, Block, int] | None = None
-    for schema in schemas:
-        if not _known(upper, schema):
-            continue
-        joined = _two_row_header(upper, sheet.rows[row + 1] if row + 1 < len(sheet.rows) else [], schema)
-        headers = joined or upper
-        known = _known(headers, schema)
-        if known < _LEAST_KNOWN_HEADERS or known <= min(numbers, _LEAST_KNOWN_HEADERS):
-            continue
-        found = {found.column.name for header in headers if (found := match(header, schema))}
-        missing = sum(column.required and column.name not in found for column in schema.columns)
-        named = names_table(caption, schema) or names_table(sheet.name, schema)
-        score = known - missing + _CAPTION_WORTH * named
-        if best is None or score > best[0]:
-            best = score, Block(sheet, schema, row, headers), row + bool(joined)
-    return best[1:] if best else None
-
-
-def _two_row_header(upper: list[str], below: list[Cell], schema: Schema) -> list[str] | None:
-    """A header joined with the row under it, where that row holds its units or the rest of its names."""
-    if any(looks_numeric(cell) or isinstance(cell, Broken) for cell in below):
-        return None
-    lower = [text if words_of(text[:LONGEST_HEADER]) else "" for text in _texts(below)]
-    joined, group, gives_unit = [], "", False
-    for name, rest in zip_longest(upper, lower, fillvalue=""):
-        group = name or group
-        joined.append(f"{group} ({rest.strip('()[]')})" if rest else name)
-        found = match(joined[-1], schema)
-        gives_unit |= bool(rest and found and not found.problem and found.column.kind in (*UNITS, "cost"))
-    bracketed = any(lower) and all(text[0] in "([" for text in lower if text)
-    known = _known(joined, schema)
-    if (gives_unit or bracketed) and known >= _known(upper, schema) and known > _known(lower, schema):
-        return joined
-    return None
-
-
-def _known(headers: list[str], schema: Schema) -> int:
-    return len({found.column.name for header in headers if header and (found := match(header, schema))})
-
-
-def _texts(cells: list[Cell]) -> list[str]:
-    return [" ".join(cell.split()) if isinstance(cell, str) else plain(cell) for cell in cells]

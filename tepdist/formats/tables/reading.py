@@ -5,58 +5,81 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from tepdist.formats.columns import PLAN, Column
-from tepdist.formats.headers import Match, is_plain, match, nearest, words_of
-from tepdist.formats.numerals import Mark, read_numeral
+from tepdist.formats.columns import CORRIDORS, PLAN, SCENARIOS, Column
+from tepdist.formats.numerals import Mark
 from tepdist.formats.remarks import Remarks, listed, quoted
-from tepdist.formats.sheets.grid import Cell, column_letters, looks_numeric
-from tepdist.formats.tables.cells import flag_of, marks_in, read_names, read_numbers
-from tepdist.formats.tables.layout import FULLEST_COUNT, Block, drop_remarks
+from tepdist.formats.sheets.grid import Cell, Formatted, Sheet
+from tepdist.formats.sheets.spaced import SPACE
+from tepdist.formats.tables.blocks import Block
+from tepdist.formats.tables.cells import Notation, marks_in, name_of, read_names, read_numbers, says_nothing
+from tepdist.formats.tables.choice import Chosen, check_header, choose_columns
+from tepdist.formats.tables.header_rows import take_units_from_above
+from tepdist.formats.tables.layout import FULLEST_COUNT, drop_remarks, tell_of_other_tables
+from tepdist.formats.tables.lengths import scale_by_length
+from tepdist.formats.tables.service import SERVICE_COLUMNS, read_service
+from tepdist.formats.tables.spare_columns import report_spare_columns
+from tepdist.formats.tables.statements import check_statements
 from tepdist.formats.tables.table import Table
+from tepdist.formats.tables.unseen import warn_of_unseen
+from tepdist.formats.units import clash, money_in
+from tepdist.formats.words import words_of
 
-Chosen = dict[str, tuple[int, Match]]
-"""For each declared column that a block has: where it is, and how its header was read."""
-
-_LIKE_A_MISSING_COLUMN = 0.4
-_LIKE_A_MISSPELLING = 0.8
-_SHARED_BY_ROWS = ("year", "weight", "route_max_new")  # a merged cell in these can only mean the same for each row
+# A merged cell in these can only mean the same for each row.
+_SHARED_BY_ROWS = ("year", "weight", "route_max_new", *SERVICE_COLUMNS)
 _ENDS = ("from_bus", "to_bus", "from_to")
-_STANDS_IN_FOR = {"from_to": ("from_bus", "to_bus"), "year": ("scenario",)}
 
 
 def read_tables(
-    blocks: Sequence[Block], remarks: Remarks, *, bus_names: Collection[str] = (), optional: Collection[str] = ()
+    blocks: Sequence[Block], remarks: Remarks, *, bus_names: Collection[str] = (), settings: Sequence[Sheet] = ()
 ) -> list[Table]:
-    """Blocks are read together, since one shows the decimal mark, or which words are buses, for another."""
-    chosen = [_choose_columns(block, remarks) for block in blocks]
+    """Blocks are read together, since one shows the decimal mark, or which words are buses, for another.
+
+    `settings` are the sheets that hold no table, but may state units.
+    """
+    units_above = [_take_units(block, remarks) for block in blocks]
+    chosen = [choose_columns(block, remarks) for block in blocks]
     named: set[Cell] = set(bus_names)
     for block, columns in zip(blocks, chosen, strict=True):
         named |= _buses_joined(block, columns)
+    named |= set(map(name_of, named))
+    told = []
     for block, columns in zip(blocks, chosen, strict=True):
         drop_remarks(block, named, remarks)
-        _check_header(block, columns, optional, remarks)
+        tell_of_other_tables(block, remarks)
+        told.append(check_header(block, columns, remarks))
         _check_row_lengths(block, columns, remarks)
-        _check_titles(block, columns, remarks)
         if columns:
             block.rows = [
                 row for row in block.rows if any(block.sheet.cell(row, at) != "" for at, _ in columns.values())
             ]
     marks = [
-        marks_in(cell for at, found in columns.values() if found.column.kind != "name" for cell in _cells(block, at))
+        marks_in(cell for at, found in columns.values() if found.column.kind != "name" for cell in block.cells(at))
         for block, columns in zip(blocks, chosen, strict=True)
     ]
     tables = []
-    for block, columns, own in zip(blocks, chosen, marks, strict=True):
+    for block, columns, own, headers, taken in zip(blocks, chosen, marks, told, units_above, strict=True):
         # Files with different separators come from different programs, and say nothing of each other's numbers.
         kin = [
             found for other, found in zip(blocks, marks, strict=True) if other.sheet.separator == block.sheet.separator
         ]
-        tables.append(_table(block, columns, own or set().union(*kin) or _marks_elsewhere(block, columns), remarks))
+        nearest = own or set().union(*kin) or _marks_elsewhere(block, columns)
+        notation = Notation(nearest, bool(own), block.sheet.separator == ",")
+        table, lengths = _table(block, columns, notation, named, remarks)
+        report_spare_columns(block, columns, headers | lengths, remarks)
+        check_statements(block, columns, table, taken, settings)
+        warn_of_unseen(block, columns, remarks)
+        tables.append(table)
     return tables
 
 
-def _cells(block: Block, at: int) -> list[Cell]:
-    return [block.sheet.cell(row, at) for row in block.rows]
+def _take_units(block: Block, remarks: Remarks) -> set[int]:
+    guessed, taken = take_units_from_above(block)
+    if guessed:
+        remarks.warn(
+            f"{block.sheet.at(block.header_row - 1)}: its unit is also taken for the columns to its right, as "
+            f"{listed(map(quoted, guessed))}; put each column's unit in its header"
+        )
+    return taken
 
 
 def _buses_joined(block: Block, columns: Chosen) -> set[Cell]:
@@ -73,73 +96,7 @@ def _marks_elsewhere(block: Block, columns: Chosen) -> set[Mark]:
     if block.sheet.separator == ",":
         return set()
     names = {at for name, (at, found) in columns.items() if found.column.kind == "name" and name != "cost"}
-    return marks_in(cell for at in range(len(block.headers)) if at not in names for cell in _cells(block, at))
-
-
-def _choose_columns(block: Block, remarks: Remarks) -> Chosen:
-    rivals: dict[str, list[tuple[int, Match]]] = {}
-    for at, header in enumerate(block.headers):
-        if (found := match(header, block.schema)) and not _is_other_status(block, at, found):
-            rivals.setdefault(found.column.name, []).append((at, found))
-    if "from_bus" in rivals and "to_bus" in rivals:
-        rivals.pop("from_to", None)
-    chosen = {}
-    for name, entries in rivals.items():
-        ranks = [(bool(found.problem), found.fallback) for _, found in entries]
-        best = [entry for entry, rank in zip(entries, ranks, strict=True) if rank == min(ranks)]
-        chosen[name] = at, found = best[0]
-        if found.problem:
-            remarks.faults.append(f"{block.place}, column {quoted(block.headers[at])}: {found.problem}")
-        elif any(_cells(block, other) != _cells(block, at) for other, _ in best[1:]):
-            both = " and ".join(f"{quoted(block.headers[at])} (column {column_letters(at)})" for at, _ in best[:2])
-            remarks.faults.append(f"{block.place}: {both} both give {name}; rename or remove one")
-    return chosen
-
-
-def _is_other_status(block: Block, at: int, found: Match) -> bool:
-    """A column called Status that never says yes or no is about something else."""
-    return found.fallback and found.column.kind == "flag" and all(flag_of(cell) is None for cell in _cells(block, at))
-
-
-def _check_header(block: Block, columns: Chosen, optional: Collection[str], remarks: Remarks) -> None:
-    used = {at for at, _ in columns.values()}
-    spare = [header for at, header in enumerate(block.headers) if header and at not in used]
-    excused = {*optional, *(name for column in columns for name in _STANDS_IN_FOR.get(column, ()))}
-    unknown = [header for header in spare[:200] if not match(header, block.schema)]
-    for column in block.schema.columns:
-        if column.name in columns:
-            continue
-        if column.required and column.name not in excused:
-            near = nearest(column, unknown, _LIKE_A_MISSING_COLUMN)
-            found = f"its columns are {listed(map(quoted, filter(None, block.headers))) or 'none'}"
-            advice = f"the nearest name is {quoted(near)}" if near else found
-            remarks.faults.append(f"{block.place}: the {block.schema.name} table has no column {column.name}; {advice}")
-        elif near := nearest(column, unknown, _LIKE_A_MISSPELLING):
-            remarks.warn(f"{block.sheet.place}: column {quoted(near)} is not read; if it is {column.name}, rename it")
-    renamed = [
-        f"{quoted(block.headers[at])} as {name}{_conversion(found)}"
-        for name, (at, found) in columns.items()
-        if not is_plain(block.headers[at], found.column)
-    ]
-    if renamed:
-        remarks.notes.append(f"{block.sheet.place}: read {', '.join(renamed)}")
-    unnamed = {
-        at
-        for row in block.rows
-        for at, cell in enumerate(block.sheet.rows[row])
-        if cell != "" and (at >= len(block.headers) or not block.headers[at])
-    }
-    if ignored := [
-        *map(quoted, dict.fromkeys(spare)),
-        *(f"{column_letters(at)} (no header)" for at in sorted(unnamed)),
-    ]:
-        remarks.notes.append(f"{block.sheet.place}: ignored column{'s' * (len(ignored) > 1)} {listed(ignored, 40)}")
-
-
-def _conversion(found: Match) -> str:
-    if found.unit == "pu":
-        return " (from per unit on 100 MVA)" * (found.column.kind == "power")
-    return f" (from {found.unit})" * (found.unit not in ("", "mw", "mva", "deg"))
+    return marks_in(cell for at in range(len(block.headers)) if at not in names for cell in block.cells(at))
 
 
 def _check_row_lengths(block: Block, columns: Chosen, remarks: Remarks) -> None:
@@ -160,7 +117,14 @@ def _check_row_lengths(block: Block, columns: Chosen, remarks: Remarks) -> None:
         remarks.faults.append(f"{sheet.at(row)}: has {len(sheet.rows[row])} cells, but the header has {width}{advice}")
     block.rows = [row for row in block.rows if row not in long or block.schema.name == "buses"]
     last = max(at for at, _ in columns.values())
-    if short := [row + sheet.first_row for row in block.rows if len(sheet.rows[row]) <= last]:
+    if sheet.separator == SPACE:
+        for row in block.rows:
+            if len(sheet.rows[row]) < width:
+                remarks.faults.append(
+                    f"{sheet.at(row)}: has fewer cells than the header, and spaces do not show which are blank; "
+                    "write NA in each"
+                )
+    elif short := [row + sheet.first_row for row in block.rows if len(sheet.rows[row]) <= last]:
         remarks.warn(f"{sheet.place}: fewer cells than the header in row {listed(short)}; the rest are read as blank")
 
 
@@ -174,49 +138,66 @@ def _all_end_in_a_spare_comma(rows: list[list[Cell]]) -> bool:
     )
 
 
-def _check_titles(block: Block, columns: Chosen, remarks: Remarks) -> None:
-    """Only headers give units, so a title that states others must not pass unnoticed."""
-    if block.schema is PLAN:
-        return
-    unitless = any(found.column.kind == "power" and not found.unit for _, found in columns.values())
-    for row in range(max(block.header_row - 8, 0), block.header_row):
-        cells = [cell for cell in block.sheet.rows[row] if cell != ""]
-        if not cells or looks_numeric(cells[0]):
-            continue
-        text = " ".join(cell if isinstance(cell, str) else f"{cell:g}" for cell in cells)[:200]
-        words = set(words_of(text))
-        numerals = filter(None, map(read_numeral, re.findall(r"\d[\d.,]*\d", text)))
-        values = {numeral.under("point") for numeral in numerals}
-        if words & {"base", "sbase"} and words & {"mva", "sbase"} and values and 100 not in values:
-            remarks.warn(f"{block.sheet.at(row)}: {quoted(text)} is not used; per unit is on 100 MVA, or on base_mva")
-        elif unitless and words & {"kw", "gw"}:
-            remarks.warn(
-                f"{block.sheet.at(row)}: {quoted(text)} is not used; power is in MW unless a header has a unit"
-            )
-
-
-def _table(block: Block, columns: Chosen, marks: set[Mark], remarks: Remarks) -> Table:
+def _table(
+    block: Block, columns: Chosen, notation: Notation, bus_names: set[Cell], remarks: Remarks
+) -> tuple[Table, set[str]]:
+    """The table, and the header of its lengths if they were needed."""
     sheet = block.sheet
     table = Table(block.schema, sheet.place, [row + sheet.first_row for row in block.rows], remarks)
+    service, lengths = {}, set()
     for name, (at, found) in columns.items():
         if found.problem or (block.schema is PLAN and name == "cost"):
             continue
         header = block.headers[at]
         table.headers[name] = name if header == name else quoted(header)
         cells = _unmerged(table, found.column, block, at)
-        if found.column.kind == "name":
+        if block.schema is SCENARIOS and name == ("scenario" if "scenario" in columns else "year"):
+            cells = _filled_down(table, name, cells)
+        if name in SERVICE_COLUMNS:
+            service[name] = cells
+        elif found.column.kind == "name":
+            if found.column.blank is not None:  # NA may be the name of a bus
+                cells = ["" if says_nothing(cell) and cell not in bus_names else cell for cell in cells]
             table.names[name] = read_names(table, found.column, cells)
-            continue
-        values = read_numbers(table, found.column, cells, found.unit, marks_in(cells) or marks, sheet.separator == ",")
-        if (matpower_name := "".join(words_of(header))[:5]) in ("ratea", "ratec"):
-            values[values == 0] = np.inf if matpower_name == "ratea" else np.nan
-        table.numbers[name] = values
+        else:
+            table.numbers[name] = values = read_numbers(table, found, cells, notation)
+            if (matpower_name := "".join(words_of(header))[:5]) in ("ratea", "ratec"):
+                values[values == 0] = np.inf if matpower_name == "ratea" else np.nan
+            if name in ("cost", "reactance_pu"):
+                lengths.add(scale_by_length(block, table, found, cells, notation))
+            if name == "cost":
+                _note_money(table, header, cells)
+    read_service(block, columns, service, table)
+    if block.schema is CORRIDORS and block.role == "candidates" and (standing := table.given("existing") > 0).any():
+        remarks.warn(f"{table.where(standing)}: these existing circuits are added to those of the case")
     table.check()
-    return table
+    return table, {header for header in lengths if header}
+
+
+def _filled_down(table: Table, name: str, cells: list[Cell]) -> list[Cell]:
+    """A scenario may be named only in the first of its rows."""
+    blank = np.array([cell == "" for cell in cells], dtype=bool)
+    if blank.any():
+        table.remarks.notes.append(f"{table.where(blank)}: a blank {name} is read as the one above it")
+    last_given = np.maximum.accumulate(np.where(blank, 0, np.arange(len(cells))))
+    return [cells[row] for row in last_given]
+
+
+def _note_money(table: Table, header: str, cells: list[Cell]) -> None:
+    """Costs are never scaled, so all must be in one unit. A `$` beside a number need not repeat a header's `M$`."""
+    labels = {cell.format.label for cell in cells if isinstance(cell, Formatted) and cell.format.divisor == 1}
+    labels |= {re.sub(r"[\d.,]", " ", cell) for cell in set(cells) if type(cell) is str}
+    own, stated = {money for label in labels if any(money := money_in(label))}, money_in(header)
+    if clash(own):
+        table.remarks.warn(
+            f"{table.place}: column {table.headers['cost']} has costs in {listed(sorted(own))}, but they are read as "
+            "they stand; put them all in one unit"
+        )
+    table.money = {stated} if any(stated) else own
 
 
 def _unmerged(table: Table, column: Column, block: Block, at: int) -> list[Cell]:
-    cells = _cells(block, at)
+    cells = block.cells(at)
     for index, row in enumerate(block.rows if block.sheet.merged else ()):
         if (above := block.sheet.merged.get((row, at), "")) == "":
             continue

@@ -8,6 +8,7 @@ import numpy as np
 from tepdist.formats.columns import Column, Schema
 from tepdist.formats.limits import MAGNITUDE
 from tepdist.formats.remarks import Remarks, listed
+from tepdist.formats.units import Money
 from tepdist.problem.arrays import Flags, Floats
 
 
@@ -22,6 +23,7 @@ class Table:
     names: dict[str, list[str]] = field(default_factory=dict)
     numbers: dict[str, Floats] = field(default_factory=dict)  # NaN where blank or faulty
     faulty: set[tuple[int, str]] = field(default_factory=set)
+    money: set[Money] = field(default_factory=set)  # the units stated for its costs
 
     def __len__(self) -> int:
         return len(self.rows)

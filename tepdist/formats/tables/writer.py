@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tepdist.formats.columns import CASE_SCHEMAS, Schema
+from tepdist.formats.columns import CASE_SCHEMAS, LOADS, Schema
 from tepdist.formats.sheets.grid import Cell
 from tepdist.problem.case import Buses, Case
 
@@ -25,7 +25,7 @@ def tables_of(case: Case) -> dict[str, Rows]:
 def guide() -> Rows:
     """What each column means, so that a written workbook serves as a template."""
     rows: Rows = [["Name", "Needed", "Meaning"]]
-    for schema in CASE_SCHEMAS:
+    for schema in (*CASE_SCHEMAS, LOADS):
         rows += [[], [f"Sheet {schema.name}"], *_guide_to(schema)]
     return rows
 
@@ -79,7 +79,7 @@ def _scenarios(case: Case) -> dict[str, Any]:
     if any(scenario.weight != 1 for scenario in scenarios):
         columns["weight"] = np.repeat([scenario.weight for scenario in scenarios], count)
     columns["bus"] = case.buses.name * len(scenarios)
-    for name in ("load_mw", "gen_mw", "gen_max_mw"):
+    for name in ("load_mw", "gen_mw", "gen_max_mw", "gen_min_mw"):
         parts = [getattr(scenario, name) for scenario in scenarios]
         if any(part is not None for part in parts):
             columns[name] = np.concatenate([np.full(count, np.nan) if part is None else part for part in parts])
