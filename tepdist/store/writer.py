@@ -13,14 +13,14 @@ from typing import Any, Self
 
 from tepdist.formats.plans import plan_csv
 from tepdist.problem.errors import InputError
-from tepdist.problem.quoting import shell_word
+from tepdist.problem.quoting import printable, shell_word
 from tepdist.problem.study import Study
 from tepdist.problem.work import Tables
 from tepdist.store.files import StoreError, is_partial, write_bytes, write_json, write_table
 from tepdist.store.lock import LOCK, STOP, Lock, is_lock_file
 from tepdist.store.pool import Found
 from tepdist.store.reader import CHECKPOINTS, PLAN_CSV, PLANS, RECORDS, RUN, STATUS, is_run
-from tepdist.store.records import FORMAT, Settings, Summary
+from tepdist.store.records import FORMAT, Event, Settings, Summary
 from tepdist.store.study import study_fields, write_case
 from tepdist.store.tables import checkpoint_table, plans_table, records_table
 
@@ -71,6 +71,8 @@ class RunWriter:
             self._in_csv = plans[0]
 
     def save_records(self, kind: Any, records: Iterable[tuple[Any, ...]]) -> None:
+        if kind is Event:  # it may name a file whose name is not UTF-8, which Arrow refuses
+            records = [(seconds, printable(message)) for seconds, message in records]
         write_table(self.folder / RECORDS[kind], records_table(kind, records))
 
     def save_summary(self, summary: Summary) -> None:

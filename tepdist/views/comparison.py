@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from tepdist.problem.quoting import one_line
 from tepdist.store.reader import SavedRun
 from tepdist.store.tables import REAL, TEXT, WHOLE
 from tepdist.views.words import run_warnings
@@ -37,11 +38,11 @@ class Trial(NamedTuple):
 def comparison_tables(trials: Sequence[Trial]) -> dict[str, pa.Table]:
     runs, curves = [], []
     for case, method, seed, run in trials:
-        key, summary = {"case": case, "method": method, "seed": seed}, run.summary
+        key, summary = {"case": one_line(case), "method": one_line(method), "seed": seed}, run.summary
         gains = [step.seconds for step in run.progress if step.improved == "cost"]
         row = key | {"status": summary.status, "cost": run.cost, "lower_bound": summary.lower_bound}
         row |= {"seconds": summary.seconds, "seconds_to_best": max(gains, default=None)}
-        row["warnings"] = "\n".join(" ".join(warning.splitlines()) for warning in run_warnings(run))
+        row["warnings"] = "\n".join(map(one_line, run_warnings(run)))
         runs.append(row | {"lps": sum(tally.lps for tally in run.strategies)})
         curves += [key | step._asdict() for step in run.progress]
     tables = {"summary": (standings(runs), SUMMARY), "runs": (runs, RUNS), "curves": (curves, CURVES)}

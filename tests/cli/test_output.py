@@ -6,7 +6,7 @@ import re
 import shlex
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 
 import pytest
@@ -102,6 +102,16 @@ def test_no_command_prints_an_escape_that_came_in_a_name(tepdist, monkeypatch):
         assert "\\x1b]0;title" in printed, line
         assert printed.replace("\n", "").isprintable(), line
     assert tepdist(f"status {run} --json")[1]["plan"][0]["to_bus"] == buses.name[1]
+
+
+def test_a_name_that_is_not_utf_8_stops_no_command(tepdist, monkeypatch, tmp_path):
+    name = os.fsdecode(b"caf\xe9")
+    monkeypatch.setattr(cases, "read_case", lambda *_: replace(CASE, name=name, notes=(f"warning: {name}",)))
+    monkeypatch.setattr("tepdist.api.comparison.shared_ray", lambda *_: nullcontext())
+    (tmp_path / f"{name}.csv").write_text("corridor,circuits\n1,1\n1,1\n")
+    for line in (f"solve any --start {name}.csv --out {name}", f"report {name}", "compare any --methods garver"):
+        assert tepdist(line)[0] == 0
+    assert any("caf\\udce9.csv" in event.message for event in read_run(name).events)
 
 
 def test_the_live_display_sends_only_its_own_escapes(monkeypatch, capsys, tmp_path):

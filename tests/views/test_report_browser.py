@@ -12,6 +12,7 @@ from tepdist.problem.study import Study
 from tepdist.store.records import Summary
 from tepdist.views.report import comparison_page, write_report
 from tests.networks import paper_case
+from tests.processes import PATIENCE
 from tests.reports import comparison_tables, saved_run
 from tests.tiny import garver_plan, garver_through_the_years
 
@@ -33,6 +34,7 @@ def browser():
 def opened(browser, path, size=LAPTOP):
     """Fails on any console error, dialog or request but that for the page itself."""
     page, faults = browser.new_page(viewport=size, offline=True), []
+    page.set_default_timeout(1000 * PATIENCE)
     page.on("console", lambda message: message.type == "error" and faults.append(message.text))
     page.on("pageerror", lambda error: faults.append(error))
     page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
@@ -60,7 +62,7 @@ def hover_over(page, trace, title):
     )
     page.mouse.move(*place)
     label = page.locator("#network .hovertext", has_text=title)
-    label.wait_for(timeout=10_000)
+    label.wait_for()
     return label.text_content()
 
 
