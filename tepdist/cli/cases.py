@@ -74,7 +74,7 @@ def export(
 
     study = flags.study(case)
     with unwinding(TIDY_SECONDS):
-        export(study, file)
+        tell(f"warning: {warning}" for warning in export(study, file))
     print(file)
 
 

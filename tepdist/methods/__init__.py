@@ -7,7 +7,7 @@ import numpy as np
 
 from tepdist.methods.annealing import annealing
 from tepdist.methods.benders import benders
-from tepdist.methods.calls import Calls
+from tepdist.methods.calls import Calls, CallThenProof
 from tepdist.methods.garver import garver
 from tepdist.methods.genetic import genetic
 from tepdist.methods.grasp import grasp
@@ -29,7 +29,7 @@ from tepdist.proof.frontier import Frontier
 class MethodInfo(NamedTuple):
     family: str
     summary: str
-    function: Callable[[Toolbox], None] | None = None
+    function: Callable[[Toolbox], object] | None = None
 
 
 METHODS = {
@@ -78,7 +78,8 @@ def make_planner(
             f"--method {name} cannot bound corridor {free[0] + 1} ({study.case.label(free[0])}), "
             "whose circuits cost nothing and have no limit: give --max-new N"
         )
-    return Calls(study, seed, name, function, Toolbox, alone=family != "metaheuristic")
+    calls = Calls(study, seed, name, function, Toolbox, alone=family != "metaheuristic")
+    return CallThenProof(calls) if family == "classical" else calls
 
 
 def _refuse_unsupported(study: Study, name: str, alternatives: Alternatives | None) -> None:

@@ -5,10 +5,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from tepdist.methods.calls import Unproved
 from tepdist.methods.caps import solve_with_caps
 from tepdist.methods.toolbox import Toolbox
 from tepdist.models.limits import big_m_mw, circuit_limits_mw
 from tepdist.models.master import Cut, Master
+from tepdist.models.scaling import FORGIVEN_MW, capped_shed_price
 from tepdist.problem.arrays import Floats, Ints
 from tepdist.problem.states import UNSERVED_TOLERANCE_MW
 from tepdist.problem.study import Model
@@ -20,6 +22,7 @@ MOST_FOLLOWED = 30
 """After a plan fails, circuits are added where its cut gives most relief, for more cuts and at last a plan."""
 
 NEGLIGIBLE = 1e-9
+FREE_CIRCUIT = 1e-6  # of the dearest circuit's cost, what relief on a free one is weighed against
 
 
 class Subproblem:
@@ -27,7 +30,7 @@ class Subproblem:
 
     def __init__(self, tools: Toolbox, model: Model, caps: Ints) -> None:
         study = tools.study
-        self._tools, self._model, self._caps, self._grid = tools, model, caps, tools.evaluator.grid
+        self._tools, self._model, self._caps = tools, model, caps
         self._limits = np.array(circuit_limits_mw(study, study.states[0], False, caps.astype(float)))
         standing = study.existing > 0
         with np.errstate(invalid="ignore"):
@@ -40,14 +43,15 @@ class Subproblem:
         operation, investment = tools.operate(plan, self._model), float(tools.circuit_cost @ plan)
         if operation is None:
             return only_cutting_off(plan), math.inf
-        if operation.value <= (UNSERVED_TOLERANCE_MW if price is None else NEGLIGIBLE):
+        if operation.value <= (UNSERVED_TOLERANCE_MW if price is None else FORGIVEN_MW):
             return None, investment
-        spread = operation.bus_price[self._grid.end] - operation.bus_price[self._grid.start]
+        corridors, bus_price = tools.study.case.corridors, operation.bus_price
+        spread = bus_price[corridors.to_bus] - bus_price[corridors.from_bus]
         added = self._relief(spread)
         taken = -added
         if self._model in ("dc", "disjunctive"):
             # The plain DC model's duals give no valid cut, since a circuit taken away also frees its angle. In the
-            # disjunctive model that is worth up to M times the dual of the circuit's voltage law.
+            # disjunctive model that is worth up to M times the dual of the circuit's KVL row.
             law = np.abs(spread - operation.congestion)
             taken = _times(law, self._big_m) - self._relief(operation.congestion)
         taken, added = np.where(plan > 0, taken, 0), np.where(self._caps > 0, added, 0)
@@ -59,8 +63,7 @@ class Subproblem:
             added, taken = np.minimum(added, enough), np.minimum(taken, enough)
         if price is None:
             return Cut(plan.copy(), added, taken, operation.value - UNSERVED_TOLERANCE_MW, False), math.inf
-        charge = price * operation.value
-        return Cut(plan.copy(), price * added, price * taken, charge, True), investment + charge
+        return Cut(plan.copy(), added, taken, operation.value, True), investment + price * operation.value
 
     def _relief(self, worth: Floats) -> Floats:
         """The most that one circuit's flow is worth."""
@@ -75,8 +78,12 @@ def _times(worth: Floats, limit: Floats) -> Floats:
     return np.multiply(worth, limit, out=np.zeros(len(worth)), where=np.abs(worth) > NEGLIGIBLE)
 
 
-def decompose(tools: Toolbox, models: Sequence[Model]) -> None:
+def decompose(tools: Toolbox, models: Sequence[Model]) -> Unproved | None:
     """Take cuts from each model in turn, moving on when the master's optimum holds in it. The last is the study's."""
+    if tools.study.states[0].generators.cost_per_mw.any():
+        return Unproved("has no cuts for the cost of generation")
+    price = tools.study.states[0].shed_price
+    weights = tools.circuit_cost + (FREE_CIRCUIT * tools.circuit_cost.max(initial=0) or 1.0)
 
     def within(caps: Ints, report: Callable[[float], None]) -> None:
         master, subproblems = Master(tools.study, caps), [Subproblem(tools, model, caps) for model in models]
@@ -91,6 +98,8 @@ def decompose(tools: Toolbox, models: Sequence[Model]) -> None:
                     level += 1
                 else:
                     tools.offer(plans[0])
+                    if price and capped_shed_price(tools.study, price) < price:
+                        return  # the master prices shedding too low, and could only rule out plans one by one
                     master.add(only_cutting_off(plans[0]))
             for plan in plans:
                 for _ in range(MOST_FOLLOWED):
@@ -98,7 +107,7 @@ def decompose(tools: Toolbox, models: Sequence[Model]) -> None:
                         break
                     tried.add((level, plan.tobytes()))
                     cut, least_cost = next(
-                        (found for s in subproblems[: level + 1] if (found := s.cut(plan))[0] and not found[0].charged),
+                        (found for s in subproblems[: level + 1] if (found := s.cut(plan))[0] and not found[0].priced),
                         None,
                     ) or subproblems[level].cut(plan)
                     if least_cost < tools.incumbent:
@@ -106,18 +115,14 @@ def decompose(tools: Toolbox, models: Sequence[Model]) -> None:
                     if cut is None:
                         break
                     master.add(cut)
-                    merit = (
-                        np.minimum(cut.added, cut.need)
-                        / tools.evaluator.circuit_cost
-                        * (tools.room(plan) & (plan < caps))
-                    )
+                    merit = np.minimum(cut.added, cut.need) / weights * (tools.room(plan) & (plan < caps))
                     if merit.max() <= 0 or (tools.circuit_cost @ plan > tools.incumbent):
                         break
                     plan = plan.copy()
                     plan[merit.argmax()] += 1
 
-    solve_with_caps(tools, FIRST_CAP, within)
+    return solve_with_caps(tools, FIRST_CAP, within)
 
 
-def benders(tools: Toolbox) -> None:
-    decompose(tools, [tools.study.model])
+def benders(tools: Toolbox) -> Unproved | None:
+    return decompose(tools, [tools.study.model])

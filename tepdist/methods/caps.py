@@ -5,8 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from tepdist.methods.calls import Unproved
 from tepdist.methods.toolbox import Toolbox
 from tepdist.models.relaxation import Relaxation
+from tepdist.models.trust import doubts
 from tepdist.problem.arrays import Floats, Ints
 from tepdist.problem.work import OPTIMAL_GAP
 
@@ -16,18 +18,29 @@ Within = Callable[[Ints, Callable[[float], None]], None]
 """Solves the study under these caps, offering its plans and reporting its bounds."""
 
 
-def solve_with_caps(tools: Toolbox, first_cap: int, within: Within) -> None:
+def solve_with_caps(tools: Toolbox, first_cap: int, within: Within) -> Unproved | None:
     """Solve under caps, and again under higher ones, until an LP shows that no plan above them can be cheaper."""
-    beyond = _bounds_beyond(tools)
+    beyond, proved = _bounds_beyond(tools), 0.0
+
+    def report(bound: float) -> None:
+        nonlocal proved
+        proved = max(proved, min(bound, outside))
+        tools.raise_bound(proved)
+
     caps = np.minimum(tools.lower + first_cap, tools.upper).astype(np.int64)
     while tools.seconds_left() and caps.max(initial=0) <= max(MOST_CAP, tools.lower.max(initial=0) + first_cap):
+        if found := doubts(tools.study, caps.astype(float)):
+            return Unproved(f"cannot vouch for a bound from HiGHS, as {' and '.join(found)}")
         outside = beyond(caps).min(initial=math.inf)
-        within(caps, lambda bound, outside=outside: tools.raise_bound(min(bound, outside)))  # type: ignore[misc]
+        within(caps, report)
         if not (low := beyond(caps) < tools.incumbent * (1 - OPTIMAL_GAP / 2)).any():
-            return
+            break
         while low.any() and caps.max() <= MOST_CAP:
             caps = np.minimum(caps + low * (1 + caps // 2), tools.upper).astype(np.int64)
             low = (beyond(caps) < tools.incumbent * (1 - OPTIMAL_GAP / 2)) & (tools.incumbent < math.inf)
+    if tools.seconds_left() and proved < tools.incumbent * (1 - OPTIMAL_GAP):
+        return Unproved("ended without a proof, as its MILP only relaxes this study within HiGHS's tolerances")
+    return None
 
 
 def _bounds_beyond(tools: Toolbox) -> Callable[[Ints], Floats]:

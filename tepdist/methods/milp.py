@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from tepdist.methods.calls import Unproved
 from tepdist.methods.caps import solve_with_caps
 from tepdist.methods.toolbox import Toolbox
 from tepdist.models.expansion import solve_within
@@ -11,7 +12,7 @@ FIRST_CAP = 6
 HIGHS_DEFAULTS = {"mip_allow_restart": True, "mip_heuristic_run_feasibility_jump": True, "mip_pscost_minreliable": 8}
 
 
-def milp(tools: Toolbox) -> None:
+def milp(tools: Toolbox) -> Unproved | None:
     def within(caps: Ints, report: Callable[[float], None]) -> None:
         solved = solve_within(
             tools.study,
@@ -21,11 +22,10 @@ def milp(tools: Toolbox) -> None:
             seconds_left=tools.seconds_left,
             on_plan=tools.worker.offer,
             on_bound=report,
+            lenient=True,
             seed=int(tools.rng.integers(2**31)),
             **HIGHS_DEFAULTS,  # type: ignore[arg-type]
         )
-        if solved.plan is not None:
-            tools.worker.offer(solved.plan)
         report(solved.bound)
 
-    solve_with_caps(tools, FIRST_CAP, within)
+    return solve_with_caps(tools, FIRST_CAP, within)

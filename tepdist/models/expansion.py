@@ -33,6 +33,7 @@ def solve_within(
     on_plan: Callable[[Plan], Any] | None = None,
     on_bound: Callable[[float], Any] | None = None,
     relaxed: bool = False,
+    lenient: bool = False,
     outages: Iterable[Outage] = (),
     seed: int = 0,
     **options: Any,
@@ -40,7 +41,8 @@ def solve_within(
     """Solve the study's model for plans from `lower` to `upper` that cost less than `cutoff`.
 
     Every scenario is served intact and after each of `outages`; the study's other outages are left out. With `relaxed`,
-    circuits above `lower` are free of the voltage law. `options` go to HiGHS, over those for small neighbourhoods.
+    circuits above `lower` are free of KVL. The bound covers all that the check passes only if `lenient`, and is HiGHS's
+    own word: see `trust.doubts`. `options` go to HiGHS, over those for small neighbourhoods.
     """
     lower = np.maximum.accumulate(np.maximum(lower, study.lower)).astype(np.int64)
     upper = np.minimum.accumulate(np.minimum(upper, study.upper)[::-1])[::-1].astype(np.int64)
@@ -48,7 +50,7 @@ def solve_within(
         return Solved(None, cutoff, True)
     form = "hybrid" if relaxed and study.exact else FORMS[study.model]
     lost = [(scenario, outage) for outage in outages for scenario in range(len(study.states))]
-    model, _ = expansion_model(study, lower, upper, form, lost)
+    model, _ = expansion_model(study, lower, upper, form, lost, lenient=lenient)
     below = cutoff * (1 - OPTIMAL_GAP / 2)
     settings = {"mip_rel_gap": OPTIMAL_GAP / 2, "mip_abs_gap": 0.0, "random_seed": seed % 2**31}
     program = Program(model, **{**QUICK, **settings, **options})

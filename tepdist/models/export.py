@@ -1,5 +1,6 @@
 """A study as one MILP in a file, for another solver."""
 
+import os
 import re
 import tempfile
 from pathlib import Path
@@ -11,6 +12,8 @@ from pyomo.core import Var
 from tepdist.models.expansion import FORMS
 from tepdist.models.formulations import Form, expansion_model
 from tepdist.models.highs import Program
+from tepdist.models.scaling import capped_shed_price
+from tepdist.models.trust import doubts, leaks
 from tepdist.problem.errors import InputError
 from tepdist.problem.study import Study
 
@@ -21,11 +24,12 @@ def column_name(study: Study, period: int, corridor: int) -> str:
     return f"new_{corridor + 1}{year}"
 
 
-def export(study: Study, path: str | Path, form: Literal["paper", "tight"] | None = None) -> None:
+def export(study: Study, path: str | Path, form: Literal["paper", "tight"] | None = None) -> list[str]:
     """Write an MPS or LP file with every scenario and outage. A corridor that may not be built has no column.
 
     The `paper` form has the paper's equations. The `tight` form, the default for the `dc` model, has the same optimum:
     it chains a corridor's circuits or, in the transport and hybrid models, counts them by their direction of flow.
+    Returns warnings where a solver's tolerances could spoil its answer.
     """
     path = Path(path)
     if path.suffix.lower() not in (".mps", ".lp"):
@@ -51,11 +55,26 @@ def export(study: Study, path: str | Path, form: Literal["paper", "tight"] | Non
     try:
         with tempfile.TemporaryDirectory(dir=path.parent, prefix=".export-") as folder:
             draft = Path(folder, "model" + path.suffix.lower())
-            if not program.write(draft, columns):
-                raise InputError(f"{path}: cannot be written")
+            if not program.write(draft, columns) or not _is_whole(draft):
+                raise InputError(f"{path}: cannot be written in full; the disk may have no room for it")
             draft.replace(path)
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror})") from error
+    found = doubts(study, study.upper) + leaks(study, study.upper)
+    if any(capped_shed_price(study, price) < price for state in study.states if (price := state.shed_price)):
+        found.append(f"shedding is priced at {study.shed_cost:g} a MW, far above any circuit")
+    return [
+        f"{doubt}, so a solver's tolerances may give a wrong answer for {path.name}: put its plan to `tepdist check`"
+        for doubt in found
+    ]
+
+
+def _is_whole(path: Path) -> bool:
+    """Whether the file has its closing word, and is on the disk."""
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
+        file.seek(max(path.stat().st_size - 16, 0))
+        return file.read().split()[-1:] in ([b"ENDATA"], [b"end"])
 
 
 def _named(study: Study, corridors: list[int]) -> str:

@@ -105,7 +105,13 @@ def add_circuit_flows(block: Block, grid: Circuits) -> Floats:
 
 
 def expansion_model(
-    study: Study, lower: Plan, upper: Plan, form: Form, outages: Sequence[tuple[int, Outage]], directed: bool = False
+    study: Study,
+    lower: Plan,
+    upper: Plan,
+    form: Form,
+    outages: Sequence[tuple[int, Outage]],
+    directed: bool = False,
+    lenient: bool = False,
 ) -> tuple[ConcreteModel, set[int]]:
     """The model, and the corridors on which it is only a relaxation since nothing limits their flow or angle."""
     model, one_by_one = ConcreteModel(), form in ("disjunctive", "chained")
@@ -140,7 +146,7 @@ def expansion_model(
             add_directions(block, grid)
         return grid.flows
 
-    add_states(model, study, outages, add_flows)
+    add_states(model, study, outages, add_flows, lenient)
     return model, unlimited
 
 

@@ -118,7 +118,7 @@ class Program:
         self._highs = highspy.Highs()
         self.set_options(**{**OPTIONS, **options})
         _checked(self._highs.passModel(self._as_lp(self._unit)))
-        spend(workload.building(len(variables), matrix.nnz))
+        spend(workload.building(matrix.nnz))
 
     def columns(self, variables: Iterable[Any]) -> Ints:
         return np.array([self._column[id(variable)] for variable in variables], dtype=np.int32)
@@ -251,7 +251,7 @@ class Program:
             objective_bound=float(cutoff / self._unit),
             simplex_iteration_limit=iterations or MOST_ITERATIONS_PER_ROW * (size[0] + 50),
         )
-        spend(workload.lp_start(*size))
+        spend(workload.lp_start(size[1]))
         if seconds_left:
             with _subscribed(highs.cbSimplexInterrupt, poll):
                 status = self._run()
@@ -283,7 +283,7 @@ class Program:
         on_bound: Callable[[float], object] = lambda bound: None,
     ) -> MilpSolution:
         """Seek the best whole point under the cutoff. `on_solution` gets each better one, the last included."""
-        highs, unit, size = self._highs, self._unit, self._size()
+        highs, unit, entries = self._highs, self._unit, len(self._arrays.values)
         objective, best = math.inf, None
 
         def found(cost: float, values: Any) -> None:
@@ -296,7 +296,7 @@ class Program:
             found(event.data_out.objective_function_value * unit, event.data_out.mip_solution)
 
         def poll(event: Any) -> None:
-            spend(workload.milp_poll(*size))
+            spend(workload.milp_poll(entries, at_root=event.data_out.mip_node_count == 0))
             on_bound(min(event.data_out.mip_dual_bound * unit, cutoff))
             event.interrupt(seconds_left() <= 0)
 
@@ -308,7 +308,7 @@ class Program:
                 found(solution.objective, solution.x)
             return MilpSolution(solution.status, min(self.safe_bound(solution).bound, cutoff), objective, best)
         self.restart(solve_relaxation=False, objective_bound=float(cutoff / unit), simplex_iteration_limit=2**31 - 1)
-        spend(workload.milp_start(*size))
+        spend(workload.milp_start(entries))
         with _subscribed(highs.cbMipImprovingSolution, improved), _subscribed(highs.cbMipInterrupt, poll):
             status = self._run()
         info = highs.getInfo()

@@ -1,4 +1,4 @@
-"""Proved limits on flows and angles: what stands in for a missing rating, and the disjunctive model's M."""
+"""Proved limits on flows and angles: what stands in for a missing or idle rating, and the disjunctive model's M."""
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -23,7 +23,7 @@ def supply_mw(study: Study, state: OperatingState) -> float:
 
 
 def ohmic_ceiling_mw(study: Study, state: OperatingState, emergency: bool, most_new: Floats) -> tuple[Floats, Floats]:
-    """`(shared, own)`: under the voltage law, each of a corridor's n circuits carries at most `shared / n + own`.
+    """`(shared, own)`: under KVL, each of a corridor's n circuits carries at most `shared / n + own`.
 
     Where reactances are positive, injections drive no flow round a loop, and a phase shifter moves no angle by more
     than its shift. A circuit of negative reactance counts as an injection of up to its rating.
@@ -37,10 +37,8 @@ def ohmic_ceiling_mw(study: Study, state: OperatingState, emergency: bool, most_
 
 
 def circuit_limits_mw(study: Study, state: OperatingState, emergency: bool, most_new: Floats) -> tuple[Floats, Floats]:
-    """The least and most that a new circuit carries, with a proved limit, where there is one, for a missing rating."""
+    """The least and most that a circuit carries. A proved ceiling replaces a rating that is missing or higher."""
     least, most = study.flow_limits_mw(emergency)
-    if np.isfinite(least).all() and np.isfinite(most).all():
-        return least, most
     ceiling: Floats | float
     if study.exact:
         ceiling = np.add(*ohmic_ceiling_mw(study, state, emergency, most_new))
@@ -51,7 +49,18 @@ def circuit_limits_mw(study: Study, state: OperatingState, emergency: bool, most
         if study.model == "hybrid":
             rating = np.maximum(-least, most)
             ceiling += _total(rating, study.existing.astype(float), rating > 0)
-    return np.where(np.isinf(least), -ceiling, least), np.where(np.isinf(most), ceiling, most)
+    return np.maximum(least, -ceiling), np.minimum(most, ceiling)
+
+
+def replaces_ratings(study: Study) -> bool:
+    """Whether a ceiling replaces the finite rating of a candidate in any state."""
+    for emergency in (False, True):
+        rated = np.array(study.flow_limits_mw(emergency))
+        for state in study.states:
+            replaced = np.isfinite(rated) & (rated != circuit_limits_mw(study, state, emergency, study.upper))
+            if replaced[:, study.upper > 0].any():
+                return True
+    return False
 
 
 def angle_spread(study: Study, limits: tuple[Floats, Floats]) -> Floats:

@@ -1,4 +1,4 @@
-"""The master problem of Benders decomposition: investment, and a charge that cuts bound from below."""
+"""The master problem of Benders decomposition: investment, and the shedding that cuts bound from below."""
 
 import math
 from collections.abc import Callable
@@ -9,6 +9,7 @@ from pyomo.core import ConcreteModel, NonNegativeIntegers, NonNegativeReals, Obj
 
 from tepdist.models.duality import Rows
 from tepdist.models.highs import Program
+from tepdist.models.scaling import capped_shed_price
 from tepdist.models.states import add_building_limits
 from tepdist.problem.arrays import Floats, Ints
 from tepdist.problem.study import Study
@@ -28,13 +29,13 @@ MASTER_OPTIONS = {
 
 
 class Cut(NamedTuple):
-    """`need` is at most the relief from each circuit added to `at` and each taken from it, plus any charge."""
+    """In MW, `need` is at most the relief from each circuit added to `at` and each taken from it, plus any shedding."""
 
     at: Ints
     added: Floats
     taken: Floats
     need: float
-    charged: bool
+    priced: bool  # whether shedding may meet the need
 
 
 class Master:
@@ -46,18 +47,20 @@ class Master:
         model.new_circuits = Var(
             entries, domain=NonNegativeIntegers, bounds=lambda _, t, k: (int(self._lower[k]), int(upper[k]))
         )
-        model.charge = Var(domain=NonNegativeReals)
+        model.shed_mw = Var(domain=NonNegativeReals)
         add_building_limits(model, study)
         investment = quicksum(float(study.price[entry]) * model.new_circuits[entry] for entry in entries)
-        model.cost = Objective(expr=investment + model.charge)
+        model.cost = Objective(
+            expr=investment + capped_shed_price(study, study.states[0].shed_price or 0.0) * model.shed_mw
+        )
         self._program = Program(model, **MASTER_OPTIONS)
         self._new = self._program.columns(model.new_circuits.values())
-        self._charge = int(self._program.columns([model.charge])[0])
+        self._shed_mw = int(self._program.columns([model.shed_mw])[0])
         self._built: dict[tuple[int, int], int] = {}
 
     def add(self, cut: Cut) -> None:
         # Circuits added are `new - sum(built)` and those taken are `at - sum(built)`, over the circuits of `at`.
-        row = dict(zip(self._new.tolist(), cut.added.tolist(), strict=True)) | {self._charge: float(cut.charged)}
+        row = dict(zip(self._new.tolist(), cut.added.tolist(), strict=True)) | {self._shed_mw: float(cut.priced)}
         for corridor in np.flatnonzero((cut.at > 0) & (cut.added + cut.taken != 0)).tolist():
             for circuit in range(1, cut.at[corridor] + 1):
                 row[self._binary(corridor, circuit)] = -cut.added[corridor] - cut.taken[corridor]

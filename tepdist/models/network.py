@@ -13,10 +13,10 @@ from tepdist.problem.states import OperatingState
 from tepdist.problem.study import Study
 
 
-def add_dispatch(block: Block, study: Study, state: OperatingState) -> None:
+def add_dispatch(block: Block, study: Study, state: OperatingState, always_shed: bool = False) -> None:
     """Generation (equation 5), shedding (equation 6) where the state prices it, and the flows on DC links."""
     links, generators = study.case.links, state.generators
-    loads = [] if state.shed_price is None else np.flatnonzero(state.load_mw > 0).tolist()
+    loads = [] if state.shed_price is None and not always_shed else np.flatnonzero(state.load_mw > 0).tolist()
     block.generation = Var(range(len(generators)), bounds=lambda _, g: (generators.min_mw[g], generators.max_mw[g]))
     block.shedding = Var(loads, bounds=lambda _, bus: (0, state.load_mw[bus]))
     block.link_flow = Var(range(len(links)), bounds=lambda _, link: (links.min_mw[link], links.max_mw[link]))

@@ -1,5 +1,6 @@
 """The linear relaxation that the proof tightens: the hybrid or transport model, with circuits counted by direction."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,9 +9,9 @@ import numpy as np
 from pyomo.core import Block, ConcreteModel, ConstraintList, Var, quicksum
 
 from tepdist.models.highs import Program
-from tepdist.models.limits import circuit_limits_mw, ohmic_ceiling_mw
+from tepdist.models.limits import angle_spread, circuit_limits_mw, ohmic_ceiling_mw
 from tepdist.models.network import add_kvl, add_rating, add_standing_flows
-from tepdist.models.scaling import scaled_angles
+from tepdist.models.scaling import FORGIVEN_MW, NEGLIGIBLE_COST, capped_shed_price, scaled_angles, shed_price_under
 from tepdist.models.states import add_building_limits, add_states
 from tepdist.problem.arrays import Floats, Ints
 from tepdist.problem.states import UNSERVED_TOLERANCE_MW, OperatingState, Outage
@@ -28,7 +29,7 @@ class StateColumns:
     spare: Ints  # the circuits that lead each way are `circuits_per_mw * flow + spare`
     circuits_per_mw: Floats
     limits_mw: Floats  # the least and the most on one circuit
-    angles: Ints  # at either end; empty unless new circuits obey the voltage law
+    angles: Ints  # at either end; empty unless new circuits obey KVL
     reactance: Floats  # this and the shift are scaled as the angles are
     shift: Floats
     ceiling_mw: tuple[Floats, Floats]  # see `ohmic_ceiling_mw`
@@ -44,7 +45,7 @@ class StateColumns:
         return self.circuits_per_mw * x[self.flow] + x[self.spare]
 
     def ohmic_mw(self, x: Floats) -> Floats:
-        """What the voltage law would have one circuit carry, in a solution."""
+        """What KVL would have one circuit carry, in a solution."""
         return (x[self.angles[0]] - x[self.angles[1]] - self.shift) / self.reactance
 
 
@@ -63,8 +64,37 @@ class Relaxation:
         self.new_circuits = self.program.columns(model.new_circuits.values()).reshape(len(study.years), -1)
         served = [*((scenario, None) for scenario in range(len(study.states))), *outages]
         self.states = [self._locate(model.state[position], *state) for position, state in enumerate(served)]
-        for (scenario, _), state in zip(served, self.states, strict=True):
-            self._tolerate_unserved(study.states[scenario], state.balance)
+        for position, (scenario, outage) in enumerate(served):
+            self._tolerate_unserved(study.states[scenario], self.states[position].balance)
+            self._limit_angles(model.state[position], study.states[scenario], outage)
+        self.program.set_row_bounds(self.program.rows(model.worst.values()), -np.inf, FORGIVEN_MW)
+        self._shedding = self.program.columns(model.worst_shedding.values())
+        self._shed_prices = [study.states[scenario].shed_price or 0.0 for scenario in model.worst_shedding]
+        loads = [np.maximum(study.states[scenario].load_mw, 0).sum() for scenario in model.worst_shedding]
+        self.program.set_implied_bounds(self._shedding, 0.0, loads)
+        self._costs = self.program.arrays.cost.copy()
+        self.keep_plans_under(math.inf, np.broadcast_to(study.upper[self.candidates], self.new_circuits.shape))
+
+    def keep_plans_under(self, cutoff: float, most_new: Floats) -> None:
+        """Bound only the plans that cost at most the cutoff, all of which have at most `most_new` circuits.
+
+        No cost need then be far above the cutoff, so the solver sees costs of like sizes whatever the study's are.
+        """
+        costs = self._costs.copy()
+        costs[self.new_circuits] = np.minimum(costs[self.new_circuits], 2 * cutoff)
+        costs[self._shedding] = [
+            shed_price_under(cutoff, price) if cutoff < math.inf else capped_shed_price(self.study, price)
+            for price in self._shed_prices
+        ]
+        counts = costs[self.new_circuits]
+        costs[self.new_circuits] = np.where(counts < NEGLIGIBLE_COST * costs.max(initial=0), 0, counts)
+        changed = np.flatnonzero(costs != self.program.arrays.cost)
+        self.program.set_costs(changed, costs[changed])
+        for state in self.states:
+            most, each_mw = most_new[state.period], np.maximum([state.limits_mw[1], -state.limits_mw[0]], 0)
+            flow_mw = np.multiply(each_mw, most, out=np.zeros(each_mw.shape), where=(each_mw > 0) & (most > 0))
+            self.program.set_implied_bounds(state.flow, 0.0, flow_mw)
+            self.program.set_implied_bounds(state.spare, 0.0, most)
 
     def _add_flows(self, model: Block, block: Block, state: OperatingState, outage: Outage | None) -> dict[int, Any]:
         study, candidates, existing = self.study, self.candidates.tolist(), self._existing(outage)
@@ -96,7 +126,18 @@ class Relaxation:
         if state.shed_price is None:
             rows = balance[state.load_mw > 0]
             load = self.program.arrays.sides[1, rows]
-            self.program.set_row_bounds(rows, load - UNSERVED_TOLERANCE_MW, load)
+            self.program.set_row_bounds(
+                rows, load - np.minimum(state.load_mw[state.load_mw > 0], UNSERVED_TOLERANCE_MW), load
+            )
+
+    def _limit_angles(self, block: Block, state: OperatingState, outage: Outage | None) -> None:
+        """Any one bus of an island may have an angle of 0, and each other is then a path of circuits away."""
+        study = self.study
+        if study.model != "transport":
+            ohmic = (study.existing > 0) | ((study.upper > 0) & study.exact)
+            spreads = angle_spread(study, circuit_limits_mw(study, state, outage is not None, study.upper))[ohmic]
+            widest = np.sort(spreads)[::-1][: len(study.case.buses) - 1].sum()
+            self.program.set_implied_bounds(self.program.columns(block.angle.values()), -widest, widest)
 
     def _existing(self, outage: Outage | None) -> Ints:
         existing = self.study.existing.copy()

@@ -6,21 +6,32 @@ from typing import Any
 from pyomo.core import Block, ConcreteModel, ConstraintList, NonNegativeReals, Objective, Var, quicksum
 
 from tepdist.models.network import add_dispatch, add_power_balance, generation_cost
-from tepdist.problem.states import OperatingState, Outage
+from tepdist.models.scaling import capped_shed_price
+from tepdist.problem.states import UNSERVED_TOLERANCE_MW, OperatingState, Outage
 from tepdist.problem.study import Study
 
 AddFlows = Callable[[Block, OperatingState, Outage | None], Mapping[int, Any]]
 """Writes a formulation's flows into a state's block, and returns each corridor's whole flow."""
 
 
-def add_states(model: ConcreteModel, study: Study, outages: Sequence[tuple[int, Outage]], add_flows: AddFlows) -> None:
+def add_states(
+    model: ConcreteModel,
+    study: Study,
+    outages: Sequence[tuple[int, Outage]],
+    add_flows: AddFlows,
+    lenient: bool = False,
+) -> None:
     """Serve every scenario intact, then each of `outages` in the scenario at its position in `study.states`.
 
     The objective is equation 1 over `model.new_circuits[period, corridor]`, with each scenario's worst shedding
     and the cost of its generation in the intact network.
+
+    A `lenient` model is for a bound: it leaves as much unserved as the check does, and caps a price on shedding.
     """
     served: list[tuple[int, Outage | None]] = [*((scenario, None) for scenario in range(len(study.states))), *outages]
     prices = {scenario: state.shed_price for scenario, state in enumerate(study.states) if state.shed_price is not None}
+    if lenient:
+        prices = {scenario: capped_shed_price(study, price) for scenario, price in prices.items()}
     model.worst_shedding = Var(list(prices), domain=NonNegativeReals)
     model.worst = ConstraintList()
     model.state = Block(range(len(served)))
@@ -28,9 +39,10 @@ def add_states(model: ConcreteModel, study: Study, outages: Sequence[tuple[int, 
         block, state = model.state[position], study.states[scenario]
         dispatch = model.state[scenario] if study.preventive else block
         if dispatch is block:
-            add_dispatch(block, study, state)
+            add_dispatch(block, study, state, lenient)
             if len(block.shedding):
-                model.worst.add(quicksum(block.shedding.values()) <= model.worst_shedding[scenario])
+                allowed = model.worst_shedding[scenario] if scenario in prices else UNSERVED_TOLERANCE_MW
+                model.worst.add(quicksum(block.shedding.values()) <= allowed)
         add_power_balance(block, study, state, dispatch, add_flows(block, state, outage))
     investment = quicksum(float(study.price[entry]) * circuits for entry, circuits in model.new_circuits.items())
     shedding = quicksum(price * model.worst_shedding[s] for s, price in prices.items())

@@ -1,23 +1,26 @@
 """The counted work of building and solving a model. Each formula is fitted to CPU time, from 6 to 2,869 buses."""
 
 
-def building(columns: int, entries: int) -> float:
+def building(entries: int) -> float:
     """Writing a model in Pyomo, compiling it and passing it to HiGHS."""
-    return 2e-3 + 1e-5 * columns + 1e-5 * entries
+    return 3e-3 + 1.7e-5 * entries
 
 
-def lp_start(rows: int, entries: int) -> float:
-    return 1e-4 + 1e-6 * rows
+def lp_start(entries: int) -> float:
+    return 1.3e-4 + 2.8e-7 * entries
 
 
 def lp_iteration(rows: int, entries: int) -> float:
-    return 5e-6 + 2e-8 * rows
+    return 9e-6 + 2.3e-8 * rows + 3.5e-9 * entries
 
 
-def milp_start(rows: int, entries: int) -> float:
-    return 5e-3 + 1e-5 * entries
+def milp_start(entries: int) -> float:
+    return 1e-3 + 4e-6 * entries
 
 
-def milp_poll(rows: int, entries: int) -> float:
-    """Between two calls in which HiGHS asks whether to stop, which is all that it tells of its work as it goes."""
-    return 1e-4 + 1e-6 * rows
+def milp_poll(entries: int, at_root: bool) -> float:
+    """Between two calls in which HiGHS asks whether to stop, which are all that it tells of its work as it goes.
+
+    At the root, a round of cuts or a heuristic lies between them; in the tree, a part of one node.
+    """
+    return (7e-6 if at_root else 6e-7) * entries * (1 + entries / 30_000)

@@ -9,16 +9,19 @@ from tepdist.problem.work import Alternatives, Findings, Priced, Standing, Task
 from tepdist.proof.costs import cutoff_above
 from tepdist.proof.explore import Explore, Explored
 from tepdist.proof.frontier import Frontier
+from tepdist.proof.parameters import TUNED, BranchAndCutParameters
 
 
 class Lister(Frontier):
     """The same branch and cut, under a ceiling above the incumbent. Its own `bound` stays 0.
 
-    No cut or narrowing in the proof drops a plan for tying with another, so none has to be turned off here.
+    No cut or fixing in the proof drops a plan for tying with another, so none has to be turned off here.
     """
 
-    def __init__(self, study: Study, seed: int, alternatives: Alternatives) -> None:
-        super().__init__(study, seed)
+    def __init__(
+        self, study: Study, seed: int, alternatives: Alternatives, parameters: BranchAndCutParameters = TUNED
+    ) -> None:
+        super().__init__(study, seed, parameters)
         self.alternatives, self.listing = alternatives, True
         self.listed: list[Priced] = []  # cheapest first; none is another with spare circuits
         self._seen: set[bytes] = set()

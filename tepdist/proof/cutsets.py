@@ -11,14 +11,12 @@ from scipy.sparse import csr_array, vstack
 
 from tepdist.models.relaxation import Relaxation, StateColumns
 from tepdist.problem.arrays import Flags, Floats, Ints
+from tepdist.problem.effort import spend
+from tepdist.proof.parameters import TUNED, BranchAndCutParameters
 
 LEAST_REMAINDER_MW = 0.05  # a smaller one would give a cut that round-off could make invalid
 LEAST_VIOLATION = 0.01  # in circuits
-SEEDS, LARGEST_GROWTH = 20, 40  # buses that sets are grown from, and the size that they are grown to
-BEAM, FLIPS = 20, 2  # the best sets that are varied by one bus, and how many times over
 MOST_CELLS = 10**6  # sets times buses
-MOST_CUTS = 150
-MOST_CROSSING = 12  # arcs in use; a set with more is slow to try and seldom gives a cut
 
 
 def rounded(capacity: Floats, divisor: Floats, remainder: Floats) -> Floats:
@@ -27,13 +25,19 @@ def rounded(capacity: Floats, divisor: Floats, remainder: Floats) -> Floats:
 
 
 class CutSets:
-    """Finds violated inequalities in one state. They use no part's bounds, so they hold everywhere."""
+    """Finds violated inequalities in one state. They use no node's domain, so they hold everywhere."""
 
     def __init__(
-        self, relaxation: Relaxation, state: StateColumns, balance: csr_array, load: Floats, bounds: Floats
+        self,
+        relaxation: Relaxation,
+        state: StateColumns,
+        balance: csr_array,
+        load: Floats,
+        bounds: Floats,
+        parameters: BranchAndCutParameters = TUNED,
     ) -> None:
         """`balance @ x >= load` at each bus, and `bounds` are those of the columns `x` in the whole study."""
-        corridors = relaxation.study.case.corridors
+        self.parameters, corridors = parameters, relaxation.study.case.corridors
         ends = np.array([corridors.from_bus, corridors.to_bus])[:, relaxation.candidates]
         self.tail, self.head = ends.ravel(), ends[::-1].ravel()
         self.state, self.spare, self.flow = state, state.spare.ravel(), state.flow.ravel()
@@ -48,22 +52,24 @@ class CutSets:
 
     def separate(self, x: Floats, rng: Generator) -> tuple[csr_array, Floats]:
         """Rows and right-hand sides of inequalities `rows @ x >= sides` that `x` violates."""
-        point = _Point(self, x)
+        point, tuned = _Point(self, x), self.parameters
+        spend(1.5e-3 + 2e-7 * self.width)
         if not point.fractional.any():
             return csr_array((0, self.width)), np.zeros(0)
         sets = point.grow(rng)
         sets = np.vstack([sets, ~sets, self.remembered])
         keys, found, seen = rng.random(self.buses), [], np.zeros(0)
-        for _ in range(FLIPS + 1):
+        for _ in range(tuned.flips + 1):
             marks, first = np.unique(sets @ keys, return_index=True)
             sets, seen = sets[first[~np.isin(marks, seen)]], np.concatenate([seen, marks])
             score, divisor = point.score(sets)
-            best = np.argsort(-score)[:MOST_CUTS]
+            spend(4e-4 + len(sets) * (2e-6 + 1.5e-8 * self.buses))
+            best = np.argsort(-score)[: tuned.most_separated]
             found.append((sets[best], score[best], divisor[best]))
-            sets = point.flips(sets[best[:BEAM]])
+            sets = point.flips(sets[best[: tuned.beam]])
         sets, score, divisor = (np.concatenate(column) for column in zip(*found, strict=True))
-        best = np.argsort(-score)[: min(MOST_CUTS, int((score > 0).sum()))]
-        self.remembered = np.vstack([sets[best[:BEAM]], self.remembered])[: 20 * BEAM]
+        best = np.argsort(-score)[: min(tuned.most_separated, int((score > 0).sum()))]
+        self.remembered = np.vstack([sets[best[: tuned.beam]], self.remembered])[: 20 * tuned.beam]
         return point.cuts(sets[best], divisor[best])
 
 
@@ -92,6 +98,7 @@ class _Point:
 
     def grow(self, rng: Generator) -> Flags:
         """Nested sets round the ends of fractional arcs, each taking in the bus that is most firmly tied to it."""
+        tuned = self.network.parameters
         buses, scale = self.network.buses, self.capacity[self.fractional].mean()
         spare = np.where(self.rated, np.maximum(self.capacity * self.circuits - self.flow, 0), scale)
         ties = csr_array(
@@ -102,11 +109,11 @@ class _Point:
         through = (crossing.sign() * (self.distance / scale + 1e-3)) @ crossing.T
         ties = (ties + ties.T + through).tocsr()
         ends = np.unique([self.tail[self.fractional], self.head[self.fractional]])
-        chosen = rng.permutation(ends)[: min(SEEDS, 2 + MOST_CELLS // (LARGEST_GROWTH * buses))]
+        chosen = rng.permutation(ends)[: min(tuned.seeds, 2 + MOST_CELLS // (tuned.largest_growth * buses))]
         rows = ties.toarray() if buses**2 <= MOST_CELLS else None
         inside, pull, sets = np.zeros((len(chosen), buses), bool), np.zeros((len(chosen), buses)), []
         noise, each = rng.uniform(0.5, 1, pull.shape), np.arange(len(chosen))
-        for _ in range(min(LARGEST_GROWTH, buses - 1)):
+        for _ in range(min(tuned.largest_growth, buses - 1)):
             inside[each, chosen] = True
             sets.append(inside.copy())
             pull += ties[chosen].toarray() if rows is None else rows[chosen]
@@ -128,7 +135,9 @@ class _Point:
         across = sets.T.astype(float)
         lack, continuous = self.lack @ across, np.maximum(self.loose @ across, 0).sum(axis=0)
         crosses = sets[:, self.tail] != sets[:, self.head]
-        crosses[(continuous >= self.capacity.max()) | (crosses.sum(axis=1) > MOST_CROSSING)] = False
+        crosses[(continuous >= self.capacity.max()) | (crosses.sum(axis=1) > self.network.parameters.most_crossing)] = (
+            False
+        )
         which, arc = np.nonzero(crosses)
         inward, crossing = sets[which, self.head[arc]], np.bincount(which, minlength=len(sets))
         # One trial for each fractional arc that crosses a set, whose capacity is the divisor.

@@ -1,4 +1,4 @@
-"""The planner of the proof: disjoint parts of the plan space, each with a bound, of which the least is the run's."""
+"""The planner of the proof: the tree's open nodes, each with a bound, of which the least is the run's."""
 
 import math
 from collections.abc import Mapping
@@ -8,21 +8,16 @@ from typing import Any, cast
 import numpy as np
 from scipy.sparse import csr_array
 
+from tepdist.models.limits import replaces_ratings
 from tepdist.problem.states import Outage
 from tepdist.problem.work import OPTIMAL_GAP, Findings, Planner, Standing, Tables, Task
-from tepdist.proof.branching import Gains
+from tepdist.proof.branching import PseudoCosts
 from tepdist.proof.costs import cost_step, cutoff_below, rounded_up
 from tepdist.proof.explore import Explore, Explored
+from tepdist.proof.parameters import TUNED, BranchAndCutParameters
 from tepdist.proof.pool import ANY_WIDTH, Cuts
 from tepdist.proof.tree import Tree
 
-SHORTEST_SECONDS, LONGEST_SECONDS = 0.5, 6.0
-FIRST_SECONDS_PER_CORRIDOR = 0.002  # about what the first linear program of a large network takes
-SECONDS_PER_WORKER = 0.1  # with many workers, tasks are longer, so that the driver sees 10 to 20 a second
-SHARE_OF_PAST = 0.15  # a task's length, as a share of each worker's time so far
-MOST_PARTS = 2000  # in one task
-LEAST_ROOM = 400  # nodes that a task may return, however many workers share the tree
-MOST_CUTS = 1000
 PROGRESS = ("incumbent", "abandoned", "tasks", "solved", "spent", "bound")
 
 
@@ -30,17 +25,20 @@ PROGRESS = ("incumbent", "abandoned", "tasks", "solved", "spent", "bound")
 class Frontier(Planner):
     """Proves a study by branch and cut, alone or beside a search that supplies plans."""
 
+    parameters: BranchAndCutParameters = TUNED
+
     def __post_init__(self) -> None:
-        self.tree, self.cuts = Tree(), Cuts()
+        self.tree, self.cuts = Tree(0.0, self.parameters.most_nodes), Cuts()
         self.outages: list[tuple[int, Outage]] = []  # only ever added to, as cuts number their columns by it
-        self.gains = Gains.empty(len(self.study.years) * int((self.study.upper > 0).sum()))
+        self.pseudo_costs = PseudoCosts.empty(len(self.study.years) * int((self.study.upper > 0).sum()))
         self.step = cost_step(self.study)
-        self.incumbent = math.inf  # the least cost under which any part was closed
+        self.incumbent = math.inf  # the least cost under which any node was closed
         self.abandoned = math.inf
-        self.running: dict[int, float] = {}  # what each task has proved of its parts
+        self.running: dict[int, float] = {}  # what each task has proved of its nodes
         self.tasks, self.solved, self.spent = 0, 0, 0.0
-        self.least_seconds = max(SHORTEST_SECONDS, self.study.shape[1] * FIRST_SECONDS_PER_CORRIDOR)
-        self._waiting = 0.0  # the least bound of the parts that no task has
+        first_seconds = self.study.shape[1] * self.parameters.first_seconds_per_asset
+        self.least_seconds = max(self.parameters.shortest_seconds, first_seconds)
+        self._waiting = 0.0  # the least bound of the nodes that no task has
 
     def next_task(self, standing: Standing) -> Task | None:
         if (
@@ -48,8 +46,9 @@ class Frontier(Planner):
             and self._waiting >= self.cutoff
             and standing.incumbent > self.incumbent * (1 + OPTIMAL_GAP)
         ):
-            # The plan that closed some parts has been lost, so they must be searched again.
-            self.tree, self.incumbent, self._waiting = Tree(self.bound), math.inf, self.bound
+            # The plan that closed some nodes has been lost, so they must be searched again.
+            self.tree = Tree(self.bound, self.parameters.most_nodes)
+            self.incumbent, self._waiting = math.inf, self.bound
         self.incumbent = min(self.incumbent, standing.incumbent)
         task = self._lend(standing) if self._waiting < self.cutoff else None
         self._update()
@@ -64,12 +63,14 @@ class Frontier(Planner):
             min(self.abandoned, explored.abandoned),
         )
         self.tree.grow(number, explored.growth, self.cutoff)
-        self.cuts = (explored.cuts + self.cuts).distinct(MOST_CUTS)
-        self.gains = self.gains + explored.gains
+        self.cuts = (explored.cuts + self.cuts).distinct(self.parameters.cuts_shared)
+        self.pseudo_costs = self.pseudo_costs + explored.pseudo_costs
         self.outages += [outage for outage in explored.outages if outage not in self.outages]
         self.solved, self.spent = self.solved + explored.solved, self.spent + seconds
-        if seconds >= task.seconds / 2:  # a task must be long enough to finish a few parts, whatever their size
-            self.least_seconds = max(SHORTEST_SECONDS, min(2 * task.seconds, 4 * seconds / max(explored.solved, 1)))
+        if seconds >= task.seconds / 2:  # a task must be long enough to finish a few nodes, whatever their size
+            self.least_seconds = max(
+                self.parameters.shortest_seconds, min(2 * task.seconds, 4 * seconds / max(explored.solved, 1))
+            )
         self._waiting = self.tree.bound.min()
         self._update()
 
@@ -85,12 +86,12 @@ class Frontier(Planner):
 
     @property
     def cutoff(self) -> float:
-        """The bound at which a part is closed."""
+        """The bound at which a node is closed."""
         return cutoff_below(self.incumbent, self.step)
 
     @property
     def least(self) -> float:
-        """The least bound of any open part."""
+        """The least bound of any open node."""
         return min(self._waiting, self.abandoned, *self.running.values())
 
     def save(self) -> Tables:
@@ -108,7 +109,7 @@ class Frontier(Planner):
                 "values": np.split(rows.data, rows.indptr[1:])[:-1],
                 "side": self.cuts.sides,
             },
-            "proof_gains": {"value": self.gains.ravel()},
+            "proof_gains": {"value": self.pseudo_costs.ravel()},
         }
 
     def load(self, tables: Mapping[str, dict[str, Any]]) -> None:
@@ -120,28 +121,30 @@ class Frontier(Planner):
         if outages := tables.get("proof_outages"):
             columns = outages["scenario"], outages["corridor"], outages["new"]
             self.outages = [(int(s), Outage(int(c), bool(new))) for s, c, new in zip(*columns, strict=True)]
-            if (cuts := tables.get("proof_cuts")) and len(cuts["side"]):
+            # A cut counts circuits by their ratings, and a checkpoint does not say if those were replaced by ceilings.
+            if (cuts := tables.get("proof_cuts")) and len(cuts["side"]) and not replaces_ratings(self.study):
                 starts = np.cumsum([0, *map(len, cuts["columns"])])
                 entries = np.concatenate(cuts["values"]), np.concatenate(cuts["columns"]).astype(np.int32), starts
                 self.cuts = Cuts(csr_array(entries, shape=(len(starts) - 1, ANY_WIDTH)), np.array(cuts["side"], float))
         if "proof_gains" in tables:
-            self.gains = np.array(tables["proof_gains"]["value"], float).reshape(self.gains.shape)
+            self.pseudo_costs = np.array(tables["proof_gains"]["value"], float).reshape(self.pseudo_costs.shape)
 
     def _lend(self, standing: Standing) -> Explore | None:
-        longest = max(LONGEST_SECONDS, SECONDS_PER_WORKER * standing.workers)
-        shortest = max(self.least_seconds, SECONDS_PER_WORKER * len(self.running) / 2)
-        seconds = max(shortest, min(SHARE_OF_PAST * self.spent / standing.workers, longest))
-        room = max(self.tree.most_nodes // (2 * standing.workers), LEAST_ROOM)
-        most = min(MOST_PARTS, room // 8, 1 + int(seconds * (self.solved + 1) / (self.spent + 0.01)))
+        tuned = self.parameters
+        longest = max(tuned.longest_seconds, tuned.seconds_per_worker * standing.workers)
+        shortest = max(self.least_seconds, tuned.seconds_per_worker * len(self.running) / 2)
+        seconds = max(shortest, min(tuned.share_of_past * self.spent / standing.workers, longest))
+        room = max(self.tree.most_nodes // (2 * standing.workers), tuned.least_nodes_returned)
+        most = min(tuned.most_nodes_lent, room // 8, 1 + int(seconds * (self.solved + 1) / (self.spent + 0.01)))
         shares = max(standing.workers - len(self.running), 1)
         paths, bounds = self.tree.lend(self.tasks, self.cutoff, most, shares)
         self._waiting = self.tree.bound.min()
         if not paths:
             return None
-        if self._waiting >= self.cutoff and shares > 1:  # other workers wait for these parts to be split
+        if self._waiting >= self.cutoff and shares > 1:  # other workers wait for these nodes to be branched
             seconds = shortest
-        learnt = tuple(self.outages), self.cuts, self.gains
-        task = Explore(self.tasks, seconds, paths, bounds, *learnt, room, self.seed, self.incumbent)
+        learnt = tuple(self.outages), self.cuts, self.pseudo_costs
+        task = Explore(self.tasks, seconds, paths, bounds, *learnt, room, self.seed, self.incumbent, tuned)
         self.running[self.tasks], self.tasks = float(bounds.min()), self.tasks + 1
         return task
 

@@ -6,50 +6,57 @@ from typing import NamedTuple
 
 from tepdist.problem.states import Outage
 from tepdist.problem.study import Study
-from tepdist.proof.branching import Split
-from tepdist.proof.parts import STEP, Box, Path
-from tepdist.proof.program import PartProgram, WarmStart
+from tepdist.proof.branching import Branch
+from tepdist.proof.nodes import STEP, Domain, Path
+from tepdist.proof.parameters import BranchAndCutParameters
+from tepdist.proof.program import NodeLP, WarmStart
 
-REMEMBERED_BYTES = 60e6
 
-
-class SolvedPart(NamedTuple):
-    """What a part passes down to those within it."""
+class SolvedNode(NamedTuple):
+    """What a node passes down to those within it."""
 
     start: WarmStart
-    box: Box
+    domain: Domain
     bound: float
-    split: Split | None = None
+    branch: Branch | None = None
 
 
 class Memory:
-    """A worker's program, and the parts that it solved last. Losing either costs only time."""
+    """A worker's program, and the nodes that it solved last. Losing either costs only time."""
 
     def __init__(self, study: Study) -> None:
         self.study, self.cutoff, self.size = study, math.inf, 0.0
-        self.program: PartProgram | None = None
-        self.solved: OrderedDict[Path, SolvedPart] = OrderedDict()
+        self.program: NodeLP | None = None
+        self.solved: OrderedDict[Path, SolvedNode] = OrderedDict()
+        self.interrupted: Path | None = None  # the node whose LP a task left unfinished in the program
+        self.root_bounds: list[float] = []  # after each round of cuts so far
 
-    def prepare(self, outages: tuple[tuple[int, Outage], ...], cutoff: float) -> PartProgram:
-        if self.program is None or self.program.relaxation.outages != outages:
-            self.program = PartProgram(self.study, outages)
-            self.solved.clear()
-        if cutoff > self.cutoff:  # the boxes were narrowed under the lower one
-            self.solved.clear()
-        # Roughly: a basis, a box and references to rows.
+    def prepare(
+        self, outages: tuple[tuple[int, Outage], ...], cutoff: float, parameters: BranchAndCutParameters
+    ) -> NodeLP:
+        if self.program is None or (self.program.relaxation.outages, self.program.parameters) != (outages, parameters):
+            self.program = NodeLP(self.study, outages, parameters)
+            self._forget()
+        if cutoff > self.cutoff:  # reduced-cost fixing relied on the lower one
+            self._forget()
+        # Roughly: a basis, a domain and references to rows.
         each = 3000 + 2 * self.program.lp.shape[1] + 16 * self.program.relaxation.new_circuits.size
-        self.size = REMEMBERED_BYTES / each
+        self.size = parameters.remembered_bytes / each
         return self.program
 
-    def nearest(self, path: Path) -> tuple[SolvedPart | None, Path]:
-        """The smallest remembered part that contains this one, and the steps from there."""
+    def nearest(self, path: Path) -> tuple[SolvedNode | None, Path]:
+        """The smallest remembered node that contains this one, and the steps from there."""
         for length in range(len(path), -1, -STEP.size):
             if solved := self.solved.get(path[:length]):
                 self.solved.move_to_end(path[:length])
                 return solved, path[length:]
         return None, path
 
-    def remember(self, path: Path, solved: SolvedPart) -> None:
+    def remember(self, path: Path, solved: SolvedNode) -> None:
         self.solved[path] = solved
         if len(self.solved) > self.size:
-            del self.solved[next(oldest for oldest in self.solved if oldest)]  # the root serves every part
+            del self.solved[next(oldest for oldest in self.solved if oldest)]  # the root serves every node
+
+    def _forget(self) -> None:
+        self.solved.clear()
+        self.interrupted, self.root_bounds = None, []

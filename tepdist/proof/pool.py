@@ -7,11 +7,11 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from tepdist.problem.arrays import Floats, Ints
+from tepdist.problem.effort import spend
+from tepdist.proof.parameters import TUNED, BranchAndCutParameters
 
 LEAST_VIOLATION = 0.02  # cuts are scaled so that one circuit counts about 1
-MOST_ALIKE = 0.9  # the cosine above which two cuts do the same work
 ANY_WIDTH = 2**31 - 1  # shared cuts outlive a program, which widens with each outage that it takes in
-GRACE = 200  # look-ups that a new cut is kept for without being used
 
 
 class Row(NamedTuple):
@@ -55,11 +55,11 @@ class Cuts:
 
 
 class Pool:
-    """Keeps about `size` cuts, and forgets those that have gone longest unused."""
+    """Keeps about `pool_size` cuts, and forgets those that have gone longest unused."""
 
-    def __init__(self, scale: Floats, size: int) -> None:
+    def __init__(self, scale: Floats, parameters: BranchAndCutParameters = TUNED) -> None:
         """`scale` is the size of a usual value in each column."""
-        self.scale, self.size, self.clock = scale, size, 0
+        self.scale, self.parameters, self.clock = scale, parameters, 0
         self.cuts = Cuts(csr_array((0, len(scale))))
         self.marks, self.used, self.uses = np.zeros(0), np.zeros(0), np.zeros(0)
         self.made: list[Row | None] = []  # one object for each cut, however many warm starts hold it
@@ -70,17 +70,18 @@ class Pool:
         if not len(new):
             return
         self.cuts, self.marks = self.cuts + cuts[first[new]], np.append(self.marks, marks[new])
-        self.used = np.append(self.used, np.full(len(new), self.clock - GRACE))
+        self.used = np.append(self.used, np.full(len(new), self.clock - self.parameters.grace))
         self.uses = np.pad(self.uses, (0, len(new)))
         self.made += [None] * len(new)
-        if len(self.cuts) > 1.2 * self.size:
-            kept = np.argsort(-self.used)[: self.size]
+        if len(self.cuts) > 1.2 * self.parameters.pool_size:
+            kept = np.argsort(-self.used)[: self.parameters.pool_size]
             self.cuts, self.made = self.cuts[kept], [self.made[cut] for cut in kept]
             self.marks, self.used, self.uses = self.marks[kept], self.used[kept], self.uses[kept]
 
     def violated(self, x: Floats, most: int) -> list[Row]:
         """The cuts that `x` lies furthest beyond, no two of them alike."""
         self.clock += 1
+        spend(1.2e-4 + 7e-9 * self.cuts.rows.nnz)
         violation = self.cuts.sides - self.cuts.rows @ x
         found = np.flatnonzero(violation > LEAST_VIOLATION)
         if len(found) > 1:
@@ -89,7 +90,8 @@ class Pool:
             norm = np.linalg.norm(dense, axis=1) + 1e-9
             order = np.argsort(-violation[found] / norm)
             dense = (dense / norm[:, None])[order]
-            found = found[order[~np.triu(dense @ dense.T > MOST_ALIKE, 1).any(axis=0)][:most]]
+            alike = np.triu(dense @ dense.T > self.parameters.most_alike, 1).any(axis=0)
+            found = found[order[~alike][:most]]
         self.used[found] = self.clock
         self.uses[found] += 1
         return [self._row(cut) for cut in found.tolist()]

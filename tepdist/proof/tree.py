@@ -1,4 +1,4 @@
-"""The frontier's parts, as a tree of splits in flat arrays that are quick to choose from and to save."""
+"""The tree of branches, in flat arrays that are quick to choose from and to save."""
 
 import math
 from typing import Any, NamedTuple
@@ -7,33 +7,33 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tepdist.problem.arrays import Floats
-from tepdist.proof.parts import Path
+from tepdist.proof.nodes import Path
+from tepdist.proof.parameters import TUNED
 
 Nodes = NDArray[np.signedinteger]
-MOST_NODES = 800_000  # 16 MB on disk
-MOST_MERGES = 20  # passes at a time, each of which merges a third of the outermost splits
-MOST_INTERLEAVED = 8  # tasks that share out one run of low parts; more would mean sorting the whole frontier
+MOST_MERGES = 20  # passes at a time, each of which merges a third of the outermost branches
+MOST_INTERLEAVED = 8  # tasks that share out one run of low nodes; more would mean sorting the whole frontier
 
 
 class Growth(NamedTuple):
-    """What became of some parts. They come first in `bound`, and `parent` counts from the first of them."""
+    """What became of some leaves. They come first in `bound`, and `parent` counts from the first of them."""
 
     parent: Nodes
     steps: Nodes  # (entry, limit) of each new node
-    bound: Floats  # inf for a node that was split or closed
+    bound: Floats  # inf for a node that was branched or closed
 
 
 class Tree:
     """The open leaves are disjoint, and hold every plan that has not been ruled out. A parent precedes its children."""
 
-    def __init__(self, bound: float = 0.0, most_nodes: int = MOST_NODES) -> None:
+    def __init__(self, bound: float = 0.0, most_nodes: int = TUNED.most_nodes) -> None:
         self.parent, self.steps = np.zeros(1, np.int32), np.zeros((1, 2), np.int32)
         self.bound = np.array([bound])  # inf for all but the open leaves that wait for a task
         self.lent: dict[int, tuple[Nodes, Floats]] = {}  # the leaves of each running task, with their bounds
         self.most_nodes, self._tidy_at = most_nodes, min(most_nodes, 1000)
 
     def lend(self, task: int, cutoff: float, most: int, shares: int) -> tuple[list[Path], Floats]:
-        """Hand out up to `most` of the lowest parts, leaving like ones for `shares - 1` other tasks."""
+        """Hand out up to `most` of the lowest nodes, leaving like ones for `shares - 1` other tasks."""
         waiting = np.flatnonzero(self.bound < cutoff)[::-1]
         most, shares = min(most, math.ceil(len(waiting) / shares)), min(shares, MOST_INTERLEAVED)
         if len(waiting) > most * shares:
@@ -64,17 +64,17 @@ class Tree:
 
     @classmethod
     def trimmed(cls, growth: Growth, most_nodes: int) -> Growth:
-        """The same parts in about `most_nodes` new nodes, so that many workers cannot swamp the driver."""
+        """The same plans in about `most_nodes` new nodes, so that many workers cannot swamp the driver."""
         tree, first = cls(), 1 + len(growth.bound) - len(growth.parent)
         tree.parent = np.concatenate([np.zeros(first), growth.parent + 1]).astype(np.int32)
         tree.steps = np.concatenate([np.zeros((first, 2)), growth.steps]).astype(np.int32)
         tree.bound = np.append(math.inf, growth.bound)
-        tree.lent[0] = np.arange(first), tree.bound[:first]  # keeps the task's own parts in their places
+        tree.lent[0] = np.arange(first), tree.bound[:first]  # keeps the task's own leaves in their places
         tree._shrink(first + most_nodes)
         return Growth(tree.parent[first:] - 1, tree.steps[first:], tree.bound[1:])
 
     def table(self, proved: dict[int, float]) -> dict[str, Any]:
-        """The columns to save, with each running task's parts open again at the bound that it has `proved`."""
+        """The columns to save, with each running task's nodes open again at the bound that it has `proved`."""
         bound = self.bound.copy()
         for task, (leaves, bounds) in self.lent.items():
             bound[leaves] = np.maximum(bounds, proved[task])
@@ -122,7 +122,7 @@ class Tree:
         least = np.full(size, math.inf)
         np.minimum.at(least, parent, bound)
         whole = np.flatnonzero((least < math.inf) & (np.bincount(parent, np.isinf(bound), size) == 0))
-        whole = whole[least[whole] > self.bound.min()]  # or the same part could be split and merged for ever
+        whole = whole[least[whole] > self.bound.min()]  # or the same node could be branched and merged for ever
         merged = whole[np.argsort(-least[whole])[: len(whole) // 3 + 1]]
         bound[np.isin(parent, merged, kind="table")] = math.inf
         self.bound[merged] = least[merged]

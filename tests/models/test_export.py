@@ -1,9 +1,12 @@
 import math
+import resource
+from pathlib import Path
 
 import highspy
 import numpy as np
 import pytest
 
+from tepdist.formats.cases import read_case
 from tepdist.models.export import column_name, export
 from tepdist.problem.errors import InputError
 from tepdist.problem.study import Study
@@ -58,3 +61,34 @@ def test_a_model_with_no_valid_m_is_refused(tmp_path):
     corridors = [(1, 2, 1, -0.3, math.inf, 9, 0), (1, 2, 0, 0.1, 100, 10, 1)]
     with pytest.raises(InputError, match=r"corridor 2 \(1-2\) has no proved limit"):
         export(Study(make_case([0, 50], [50, 0], corridors)), tmp_path / "a.lp")
+
+
+@pytest.mark.parametrize("name", ["a.mps", "a.lp"])
+def test_a_disk_that_fills_leaves_no_half_file(tmp_path, name):
+    study, before = Study(paper_case("garver6"), max_new=9), resource.getrlimit(resource.RLIMIT_FSIZE)
+    (tmp_path / name).write_text("earlier")
+    resource.setrlimit(resource.RLIMIT_FSIZE, (4096, before[1]))
+    try:
+        with pytest.raises(InputError, match="cannot be written in full"):
+            export(study, tmp_path / name)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {name: "earlier"}
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "words"),
+    [
+        ("export-mixed-load", {}, "a load of 0.01 MW stands beside circuits that may carry"),
+        ("milp-infeasible", {}, "reactances run from 2.54e-05 to 3.91 p.u."),
+        ("milp-tolerance", {"shed_cost": 1e9}, "shedding is priced at 1e+09 a MW"),
+    ],
+)
+def test_numbers_that_could_mislead_a_solver_are_warned_of(tmp_path, name, options, words):
+    study = Study(read_case(Path(__file__).parents[1] / "faults" / name), **options)
+    assert any(words in warning for warning in export(study, tmp_path / "a.mps"))
+
+
+@pytest.mark.parametrize("name", ["garver6", "northeast87-p1"])
+def test_the_papers_systems_get_no_warning(tmp_path, name):
+    assert export(Study(read_case(name), max_new=2), tmp_path / "a.mps") == []

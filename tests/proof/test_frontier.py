@@ -5,10 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from tepdist.models.elastic import ElasticLP
+from tepdist.models.expansion import solve_within
+from tepdist.models.highs import Program, Status
+from tepdist.problem import effort
+from tepdist.problem.states import Generators
 from tepdist.problem.study import Study
 from tepdist.problem.work import Priced, Standing
+from tepdist.proof.costs import cost_step
 from tepdist.proof.frontier import Frontier
-from tepdist.proof.program import PartProgram, Solution
+from tepdist.proof.nodes import Domain
+from tepdist.proof.program import NodeLP, Solution
 from tepdist.proof.tree import Tree
 from tests.inline import InlineWorker, bound_of, drive, is_proved
 from tests.networks import make_case, paper_case
@@ -18,7 +25,7 @@ from tests.tiny import adding_overloads, outage_removes_short_path, preventive_i
 
 
 class Hurried(InlineWorker):
-    """Gives each task a few linear programs, so that parts are split and handed back all the time."""
+    """Gives each task a few linear programs, so that nodes are split and handed back all the time."""
 
     def __init__(self, study, calls=12):
         super().__init__(study)
@@ -72,7 +79,7 @@ def test_the_bound_never_passes_the_optimum_and_ends_at_it(study):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_lost_tasks_resumes_and_a_full_tree_lose_no_part(seed):
+def test_lost_tasks_resumes_and_a_full_tree_lose_no_node(seed):
     study, rng = garver(), np.random.default_rng(seed)
     frontier, workers, running = Frontier(study, seed), [Hurried(study) for _ in range(3)], []
     frontier.tree, plans = Tree(most_nodes=12), workers[0].plans
@@ -106,7 +113,7 @@ def test_a_resumed_proof_keeps_its_cuts_and_outages():
     assert drive(second, worker=worker).incumbent == second.bound == 180
 
 
-def test_parts_closed_by_a_plan_that_was_lost_are_searched_again():
+def test_nodes_closed_by_a_plan_that_was_lost_are_searched_again():
     first, second = Frontier(garver()), Frontier(garver())
     drive(first)
     second.load(as_read(first.save()))
@@ -164,8 +171,8 @@ def test_no_cap_hides_a_plan_with_very_many_circuits(cost):
 
 
 @pytest.mark.parametrize("cost", [0, 10])
-def test_infeasibility_is_proved_where_only_the_voltage_law_causes_it(cost):
-    # However stiff 1-2 becomes, the weak circuit 1-3 takes at least half of the flow.
+def test_infeasibility_is_proved_where_only_kvl_causes_it(cost):
+    # However stiff 1-2 becomes, the weak circuit 1-3 takes at least child of the flow.
     corridors = [(1, 2, 0, 0.1, 100, cost, math.inf), (2, 3, 1, 0.1, 100, 5, 0), (1, 3, 1, 0.1, 30, 5, 0)]
     case = make_case([0, 0, 100], [100, 0, 0], corridors)
     assert proved_cost(Study(case, "hybrid")) == cost
@@ -186,7 +193,7 @@ def test_a_study_with_nothing_to_build():
 
 
 def test_a_solver_that_always_fails_leaves_the_proof_to_the_check(monkeypatch):
-    monkeypatch.setattr(PartProgram, "_run", lambda _: Solution(0.0))
+    monkeypatch.setattr(NodeLP, "solve", lambda *_: Solution(-math.inf))
     case = make_case([0, 250], [300, 0], [(1, 2, 1, 0.1, 100, 10, 3), (1, 2, 0, 0.1, 100, 7, 1)])
     assert proved_cost(Study(case)) == 17
 
@@ -199,3 +206,72 @@ def test_relaxed_plans_that_fail_are_returned_as_starts():
     findings = Frontier(study).next_task(Standing(tuple(worker.plans))).run(worker)
     assert findings.starts[0].tolist() == [[0, 1]]
     assert worker.incumbent == 40
+
+
+class Counted(InlineWorker):
+    """Its seconds are counted work."""
+
+    def run(self, task, frontier, units):
+        effort.restart()
+        self.units = units
+        frontier.record(task, findings := task.run(self), effort.spent())
+        return findings
+
+    def seconds_left(self):
+        return max(self.units - effort.spent(), 0.0)
+
+
+def test_a_counted_proof_repeats_exactly():
+    def steps():
+        frontier, worker, seen = Frontier(study), Counted(study), []
+        while task := frontier.next_task(standing_of(frontier, worker)):
+            worker.run(task, frontier, 0.02)
+            seen.append((frontier.bound, frontier.solved, frontier.spent, worker.incumbent))
+        return seen
+
+    study = garver()
+    first = steps()
+    assert len(first) > 3 and first[-1][0] == 200 and first == steps()
+
+
+def test_a_root_that_outlasts_its_tasks_goes_on_where_it_stopped():
+    study = Study(paper_case("northeast87-p1"), redispatch=True)
+    whole = NodeLP(study, []).solve().bound
+    frontier, worker, tasks = Frontier(study), Counted(study), 0
+    while frontier.bound < whole - 1 and tasks < 20:
+        worker.run(frontier.next_task(Standing()), frontier, 0.003)
+        assert not tasks or effort.spent() < 0.03  # the first has to build the model
+        tasks += 1
+    assert tasks > 3 and frontier.bound >= whole - 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_wrong_duals_close_nothing(monkeypatch, seed):
+    """The solver claims too much, with duals that are off by a tenth, or calls a feasible node infeasible."""
+    solve_lp, rng = Program.solve_lp, np.random.default_rng(seed)
+
+    def lying(program, *limits, **more):
+        solution = solve_lp(program, *limits, **more)
+        if rng.random() < 0.15:
+            return replace(solution, status=Status.INFEASIBLE)
+        if rng.random() < 0.3:
+            solution = replace(solution, objective=10 * solution.objective)
+            solution.row_duals[:] *= rng.uniform(1, 1.1, len(solution.row_duals))
+        return solution
+
+    monkeypatch.setattr(Program, "solve_lp", lying)
+    assert proved_cost(garver(redispatch=True, max_new=3)) == 110
+
+
+def test_the_bound_counts_the_cost_of_each_generator():
+    study = Study(make_case([0, 150], [300, 0], [(1, 2, 1, 0.1, 100, 10, 2)]))
+    generators = Generators(np.array([0, 0, 1]), np.zeros(3), np.array([120.0, 200, 90]), np.array([1.0, 2, 5]))
+    vars(study)["states"] = (replace(study.states[0], generators=generators),)
+    program = NodeLP(study, [])
+    for circuits, cost in ((0, 100 + 50 * 5), (1, 10 + 120 + 30 * 2)):
+        program.enter(Domain(*np.full((2, 1, 1), float(circuits))), math.inf)
+        assert program.solve().bound == pytest.approx(cost, abs=0.01)
+        operated = ElasticLP(study, study.states[0]).solve(np.array([circuits]), None)
+        assert operated.value + 10 * circuits == pytest.approx(cost)
+    assert solve_within(study, study.lower, np.array([[2]])).bound == pytest.approx(190)
+    assert cost_step(study) == 0

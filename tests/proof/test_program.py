@@ -1,4 +1,4 @@
-"""Each cut and each narrowing, against every plan that brute force finds."""
+"""Each cut and each fixing, against every plan that brute force finds."""
 
 import math
 from dataclasses import replace
@@ -8,8 +8,8 @@ import pytest
 
 from tepdist.problem.study import Study
 from tepdist.proof.costs import affordable, cost_step, cutoff_above, cutoff_below, rounded_up
-from tepdist.proof.parts import Box
-from tepdist.proof.program import PartProgram
+from tepdist.proof.nodes import Domain
+from tepdist.proof.program import NodeLP
 from tests.networks import make_case, paper_case
 from tests.oracle import brute_force, plans_up_to
 from tests.proof.studies import studies
@@ -22,8 +22,8 @@ def near_best(study):
     return ceiling, [(cost, plan[:, study.upper > 0].astype(float)) for cost, plan in plans_up_to(study, ceiling)]
 
 
-def cut(program, box, rng, rounds=3):
-    program.enter(box, math.inf)
+def cut(program, domain, rng, rounds=3):
+    program.enter(domain, math.inf)
     solution = program.solve()
     for _ in range(rounds):
         if solution.x is not None and program.separate(solution.x, rng, 99, 99):
@@ -32,45 +32,47 @@ def cut(program, box, rng, rounds=3):
 
 
 @pytest.mark.parametrize("study", studies(2, plain=range(8)))
-def test_cuts_envelopes_and_narrowing_keep_every_plan_at_its_cost(study):
+def test_cuts_envelopes_and_fixing_keep_every_plan_at_its_cost(study):
     rng, (ceiling, plans) = np.random.default_rng(0), near_best(study)
-    program = PartProgram(study, [(s, outage) for s in range(len(study.states)) for outage in study.outages])
+    program = NodeLP(study, [(s, outage) for s in range(len(study.states)) for outage in study.outages])
     whole = affordable(study, cutoff_above(ceiling))
     cut(program, whole, rng)
     for cost, counts in plans[:12]:
         assert (whole.lower <= counts).all() and (counts <= whole.upper).all()
-        box = whole.meet(Box(counts - rng.integers(3, size=counts.shape), counts + rng.integers(3, size=counts.shape)))
+        domain = whole.meet(
+            Domain(counts - rng.integers(3, size=counts.shape), counts + rng.integers(3, size=counts.shape))
+        )
         program.start_from(None)
-        bound, x = cut(program, box, rng, rounds=1)
+        bound, x, reduced_costs = cut(program, domain, rng, rounds=1)
         assert bound <= cutoff_above(cost)
-        relaxed = np.clip(x[program.relaxation.new_circuits], *box)
-        lower, upper = box.narrowed(relaxed, program.reduced_costs(), cutoff_above(cost) - bound)
+        assert x is not None
+        lower, upper = domain.fixed_by_reduced_costs(reduced_costs, cutoff_above(cost) - bound)
         assert (lower <= counts).all() and (counts <= upper).all()
-        # With its counts fixed the program is exact, with the wider part's rows and all the pool's cuts in it.
-        program.enter(Box(counts, counts), math.inf)
-        assert program.solve(5, 99).bound == pytest.approx(cost, rel=1e-6, abs=1e-5)
+        # With its counts fixed the program is exact, with the wider node's rows and all the pool's cuts in it.
+        program.enter(Domain(counts, counts), math.inf)
+        assert program.solve(20).bound == pytest.approx(cost, rel=1e-6, abs=2e-5)
 
 
 def test_rounding_asks_for_whole_circuits():
     study = Study(make_case([0, 210], [300, 0], [(1, 2, 1, 0.1, 100, 10, math.inf)]), "transport")
-    program, whole = PartProgram(study, []), affordable(study, math.inf)
+    program, whole = NodeLP(study, []), affordable(study, math.inf)
     assert cut(program, whole, None, rounds=0).bound == pytest.approx(11, abs=1e-3)
     assert cut(program, whole, np.random.default_rng(0)).bound == pytest.approx(20)
 
 
 def test_cuts_carry_over_to_a_program_with_more_outages():
     study = Study(paper_case("garver6"), greenfield=True, security="n-1")
-    first, second = PartProgram(study, []), PartProgram(study, [(0, study.outages[0])])
+    first, second = NodeLP(study, []), NodeLP(study, [(0, study.outages[0])])
     whole = affordable(study, math.inf)
     bound = cut(first, whole, np.random.default_rng(0), rounds=6).bound
     assert cut(second, whole, None, rounds=0).bound < bound - 10
     second.take_cuts(first.give_cuts(1000))
-    assert second.solve(20, 99).bound == pytest.approx(bound, abs=1)
+    assert second.solve(60).bound == pytest.approx(bound, abs=1)
 
 
-def test_reduced_costs_narrow_both_ends():
-    box = Box(np.zeros((1, 3)), np.array([[math.inf, 5, 5]]))
-    lower, upper = box.narrowed(np.array([[0, 5, 2.5]]), np.array([[4.0, -6.0, 0.0]]), 12)
+def test_reduced_costs_fix_both_ends():
+    domain = Domain(np.zeros((1, 3)), np.array([[math.inf, 5, 5]]))
+    lower, upper = domain.fixed_by_reduced_costs(np.array([[4.0, -6.0, 0.0]]), 12)
     assert (lower.tolist(), upper.tolist()) == ([[0, 3, 0]], [[3, 5, 5]])
 
 

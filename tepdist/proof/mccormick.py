@@ -1,8 +1,8 @@
-"""The voltage law on new circuits, restored as far as a part's bounds allow. It needs no M.
+"""Kirchhoff's voltage law (KVL) on new circuits, restored as far as a node's domain allows. It needs no M.
 
 With n new circuits that each carry p, the law is `flow = n * p`. Where a circuit is sure to stand, p lies between
-that circuit's limits, and multiplying those by the limits on n gives linear inequalities (McCormick's envelope).
-They are exact when n is at either of its limits, so splitting a part on n restores the law in full.
+that circuit's limits, and multiplying those by the limits on n gives linear inequalities (the McCormick envelope).
+They are exact when n is at either of its limits, so branching on n restores the law in full.
 """
 
 import math
@@ -11,19 +11,20 @@ import numpy as np
 
 from tepdist.models.relaxation import StateColumns
 from tepdist.problem.arrays import Floats, Ints
-from tepdist.proof.parts import Box
+from tepdist.proof.nodes import Domain
 from tepdist.proof.pool import Row
 
 SLIP_MW = 1e-4
+CANCELLED = 1e-15  # what is left of `limit / limit - 1`
 LARGEST_FACTOR = 1e4  # an envelope from a larger upper limit is too weak to be worth its round-off
 
 
-class StateInPart:
-    """What a part's bounds imply in one state."""
+class StateInNode:
+    """What a node's domain implies in one state."""
 
-    def __init__(self, state: StateColumns, box: Box) -> None:
+    def __init__(self, state: StateColumns, domain: Domain) -> None:
         self.state = state
-        self.least, self.most = box.lower[state.period], box.upper[state.period]
+        self.least, self.most = domain.lower[state.period], domain.upper[state.period]
         self.lost: list[list[float]] = [[], []]
         if (corridor := state.loses) is not None:
             self.lost = [[min(self.least[corridor], 1)], [min(self.most[corridor], 1)]]
@@ -39,7 +40,7 @@ class StateInPart:
         return np.concatenate([self.lost[0], np.zeros(len(flow))]), np.concatenate([self.lost[1], flow])
 
     def violated_rows(self, x: Floats) -> list[Row]:
-        """The inequalities of the envelope that `x` breaks. They hold in this part and in all parts within it."""
+        """The rows of the McCormick envelope that `x` breaks. They hold in this node and in all nodes within it."""
         state = self.state
         if not state.angles.size:
             return []
@@ -68,10 +69,12 @@ class StateInPart:
     def _row(self, c: int, on_flow: float, on_circuits: float, on_each: float, side: float) -> Row:
         state = self.state
         (forward, back), on_angle = state.circuits_per_mw[:, c] * on_circuits, on_each / state.reactance[c]
+        forward, back = (0.0 if abs(on) < CANCELLED else on for on in (forward + on_flow, back - on_flow))
         columns = np.concatenate([state.flow[:, c], state.spare[:, c], state.angles[:, c]])
-        values = np.array([forward + on_flow, back - on_flow, on_circuits, on_circuits, on_angle, -on_angle])
-        kept = np.abs(values) > 1e-12
-        return Row(columns[kept], values[kept], side + on_angle * state.shift[c])
+        values = np.array([forward, back, on_circuits, on_circuits, on_angle, -on_angle])
+        size = max(abs(on_angle) / LARGEST_FACTOR, 1.0)  # a bus coupler would make the row too stiff for the solver
+        kept = values != 0
+        return Row(columns[kept], values[kept] / size, (side + on_angle * state.shift[c]) / size)
 
 
 def mismatch_mw(state: StateColumns, counts: Floats, x: Floats) -> Floats:

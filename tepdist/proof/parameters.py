@@ -1,0 +1,62 @@
+"""The tuned values of the branch and cut. They change how soon a bound is proved, and never whether it holds."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class BranchAndCutParameters:
+    # Tasks
+    shortest_seconds: float = 0.5
+    longest_seconds: float = 6.0
+    first_seconds_per_asset: float = 0.002  # about what the root LP of a large network takes
+    seconds_per_worker: float = 0.1  # with many workers, tasks are longer, so that the driver sees 10 to 20 a second
+    share_of_past: float = 0.15  # a task's length, as a share of each worker's time so far
+    most_nodes_lent: int = 2000  # to one task
+    least_nodes_returned: int = 400  # that a task has room for, however many workers share the tree
+    most_starts: int = 3  # relaxed plans that a task returns for the search to repair
+    remembered_bytes: float = 60e6  # of solved nodes, on each worker
+
+    # Node selection
+    diving_share: float = 0.05  # of the nodes solved, once a plan is known
+    near_front: float = 0.1  # of the gap; a child this near the least bound is solved straight after its parent
+
+    # Branching
+    reliable_trials: int = 2  # of strong branching, after which a pseudo-cost is believed
+    lookahead: int = 4  # branches in a row that may fail to beat the best
+    least_gain: float = 0.01  # of the gap; it lets a branch with one idle child be judged by the other
+    doubling_from: int = 4  # above this many circuits, a range with no end is branched by doubling
+
+    # Each node's LP
+    short_iterations: int = 400  # of a warm start, before it is worth setting up edge weights
+    mccormick_rounds: int = 20
+    pool_rounds: int = 1
+    cuts_per_round: int = 25
+    most_idle: int = 2  # generations of nodes that a slack row is passed down
+    rows_for_early_outages: int = 2500  # a larger LP takes in an outage only when a whole plan fails it
+
+    # Separation
+    root_rounds: int = 60
+    root_patience: int = 4  # the root is branched once so many rounds gain under `root_gain` of its bound
+    root_gain: float = 1e-3
+    separation_share_with_kvl: float = 0.1  # of a task's work; less than without, as cut-sets ignore KVL
+    separation_share: float = 0.25
+    new_cuts: int = 50  # taken from one state at a time
+    seeds: int = 20  # buses that sets are grown from
+    largest_growth: int = 40  # buses that a set is grown to
+    beam: int = 20  # the best sets, which are varied by one bus
+    flips: int = 2  # times over
+    most_crossing: int = 12  # arcs in use; a set with more is slow to try and seldom gives a cut
+    most_separated: int = 150
+
+    # The cut pool
+    pool_size: int = 3000
+    most_alike: float = 0.9  # the cosine above which two cuts do the same work
+    grace: int = 200  # look-ups that a new cut is kept for without being used
+    cuts_returned: int = 200  # by a task
+    cuts_shared: int = 1000  # by the frontier
+
+    # The frontier
+    most_nodes: int = 800_000  # 16 MB on disk
+
+
+TUNED = BranchAndCutParameters()
