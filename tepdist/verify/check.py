@@ -87,10 +87,10 @@ def _by_state(hints: Hints | None) -> dict[int, dict[int | None, Any]]:
 def _serve_hinted(grid: Grid, state: OperatingState, hints: dict[int | None, Any]) -> Served:
     """Hints may show that nothing is shed. Any other figure is worked out without them, so that no digit is theirs."""
     if state.shed_price is None:
-        return serve(grid, state, UNSERVED_TOLERANCE_MW, hints)
-    if hints and severity(served := serve(grid, state, NOISE_MW, hints)) == (0, 0):
+        return serve(grid, state, UNSERVED_TOLERANCE_MW, hints, explained=False)
+    if hints and severity(served := serve(grid, state, NOISE_MW, hints, explained=False)) == (0, 0):
         return served
-    return serve(grid, state)
+    return serve(grid, state, explained=False)
 
 
 def allowed_shed_mw(state: OperatingState) -> float:

@@ -2,8 +2,9 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 import highspy
@@ -17,24 +18,28 @@ Status, Standing = highspy.HighsModelStatus, highspy.HighsBasisStatus
 Term = tuple[Ints, Ints, Any]
 """Rows, counted from the first that is being added, with a variable and a coefficient for each."""
 
+ZERO, ONE = 0, 1
+"""Two variables that every program has, with these values."""
+
+GOLDEN_RATIO = (1 + 5**0.5) / 2
+DUAL, PRIMAL = 1, 4
 OPTIONS = {
     "output_flag": False,
     "threads": 1,
     "small_matrix_value": 1e-12,
     "simplex_dual_edge_weight_strategy": 1,  # Devex: exact weights would cost a solve for each row of a given basis
-    "dual_simplex_cost_perturbation_multiplier": 0.0,  # MOVE_COST breaks the ties
 }
 FALLBACKS: tuple[dict[str, Any], ...] = (
-    {"dual_simplex_cost_perturbation_multiplier": 1.0},
+    {"simplex_strategy": DUAL, "dual_simplex_cost_perturbation_multiplier": 1.0},
     {"presolve": "off"},
     {"solver": "ipm"},
 )
 """Tried in turn, each from nothing, where a solve ends with no answer."""
 
-COST_SCALE = 100.0
+COST_SCALE = 1e3
 """HiGHS's tolerance on reduced costs is absolute, so larger costs make an optimum more exact."""
 
-MOVE_COST = 1e-4
+MOVE_COST = 1e-6
 """About what it costs to move a variable from its start. It steers the simplex method to change only what it must."""
 
 
@@ -44,95 +49,103 @@ class Solution(NamedTuple):
 
 
 class Program:
-    """A variable with a start is that start plus one column less another, both of which rest at 0."""
+    """Each variable is its start, plus one column, less another. Columns rest at 0, and most variables have one."""
 
     def __init__(self, deadline: float = math.inf) -> None:
         """Past `deadline`, by `time.monotonic`, a solve raises TimeoutError. Without one no clock is read."""
         self._highs, self._deadline = highspy.Highs(), deadline
         self._set(OPTIONS)
-        self._start, self._cost = np.zeros(0), np.zeros(0)
-        self._up, self._down = np.zeros(0, np.int32), np.zeros(0, np.int32)  # each variable's columns; -1 for none
-        self.height = self._width = 0
+        self._start, self._cost = np.array([0.0, 1.0]), np.zeros(2)  # ZERO and ONE
+        self._up, self._down = np.full((2, 2), -1, np.int32)  # each variable's columns; -1 for none
+        self._width = 0
+        self.tags = np.zeros(0, np.int64)  # one for each row
+        self._undo: list[Callable[[], Any]] = []
+        self._steered = False  # whether the basis comes from a solve with MOVE_COST
+        self._priced: tuple[bool, int] | None = None  # what the costs in HiGHS were last set for
         spend(2e-4)
 
-    def add_variables(self, least: Floats, most: Floats, cost: Any = 0.0, start: Floats | None = None) -> Ints:
-        count, first = len(least), len(self._start)
-        width = count if start is None else 2 * count
-        columns = np.arange(self._width, self._width + width, dtype=np.int32)
-        self._up = np.append(self._up, columns[:count])
-        self._down = np.append(self._down, np.full(count, -1, np.int32) if start is None else columns[count:])
-        self._start = np.append(self._start, np.zeros(count) if start is None else start)
-        self._cost = np.append(self._cost, cost * np.ones(count))
-        self._width += width
-        variables = np.arange(first, first + count)
-        _, lower, upper = self._bounds(variables, least, most)
-        self._check(self._highs.addVars(width, lower, upper))
-        return variables
+    @property
+    def height(self) -> int:
+        return len(self.tags)
 
-    def add_rows(self, least: Floats, most: Floats, terms: list[Term]) -> Ints:
-        count = len(least)
-        rows, variables = (np.concatenate([term[part] for term in terms]) for part in (0, 1))
-        values = np.concatenate([value * np.ones(len(row)) for row, _, value in terms])
-        fixed, split = np.bincount(rows, values * self._start[variables], count), self._down[variables] >= 0
-        places = np.append(rows, rows[split]), np.append(self._up[variables], self._down[variables[split]])
-        matrix = sparse.csr_array((np.append(values, -values[split]), places), (count, self._width))
-        arrays = matrix.indptr, matrix.indices, matrix.data
-        self._check(self._highs.addRows(count, least - fixed, most - fixed, matrix.nnz, *arrays))
-        self.height += count
-        spend(2e-4 + 1e-7 * matrix.nnz + 2e-8 * self._width)
-        return np.arange(self.height - count, self.height)
+    def add_variables(self, least: Floats, most: Floats, cost: float = 0.0, start: Floats | None = None) -> Ints:
+        variables = self._new_variables(np.full(len(least), cost), start)
+        _, lower, upper = self._bounds(variables, least, most)
+        self._check(self._highs.addVars(len(lower), lower, upper))
+        return variables
 
     def add_slacks(self, rows: Ints, coefficients: Floats, cost: Floats) -> Ints:
         """A variable of 0 or more in each of these rows."""
-        count, each = len(rows), np.arange(len(rows), dtype=np.int32)
-        zeros, entries = np.zeros(count), (each, rows.astype(np.int32), coefficients)
+        count, zeros = len(rows), np.zeros(len(rows))
+        entries = np.arange(count, dtype=np.int32), rows.astype(np.int32), coefficients
         self._check(self._highs.addCols(count, zeros, zeros, zeros + np.inf, count, *entries))
-        self._up, self._down = np.append(self._up, self._width + each), np.append(self._down, each * 0 - 1)
-        self._start, self._cost = np.append(self._start, zeros), np.append(self._cost, cost)
-        self._width += count
-        return np.arange(len(self._start) - count, len(self._start))
+        return self._new_variables(cost, None)
+
+    def add_rows(self, least: Floats, most: Floats, terms: list[Term], tags: Any = -1) -> Ints:
+        count = len(least)
+        rows, columns, values, fixed = self._expand(terms, count)
+        matrix = sparse.csr_array((values, (rows, columns)), (count, self._width))
+        arrays = matrix.indptr, matrix.indices, matrix.data
+        self._check(self._highs.addRows(count, least - fixed, most - fixed, matrix.nnz, *arrays))
+        self.tags = np.append(self.tags, np.full(count, tags))
+        spend(3e-4 + 2e-7 * matrix.nnz + 2e-8 * self._width)
+        return np.arange(self.height - count, self.height)
 
     def set_bounds(self, variables: Ints, least: Floats, most: Floats) -> None:
         columns, lower, upper = self._bounds(variables, least, most)
         self._check(self._highs.changeColsBounds(len(columns), columns, lower, upper))
 
-    def set_cost(self, variables: Ints, cost: float) -> None:
-        self._cost[variables] = cost
+    def set_sides(self, rows: Ints, least: Floats, most: Floats) -> None:
+        """For rows whose variables have no start; any constant must already be on these sides."""
+        self._check(self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), least, most))
 
-    def set_coefficient(self, row: int, variable: int, value: float) -> None:
-        """For a variable without a start."""
-        self._check(self._highs.changeCoeff(int(row), int(self._up[variable]), float(value)))
+    def make_free_of_cost(self, variables: Ints) -> None:
+        self._cost[variables], self._priced = 0, None
 
     def set_basis(self, variables: Ints, tight_rows: Ints) -> None:
-        """These variables are basic, as are the slacks of all other rows."""
+        """These variables, which cost nothing, are basic, as are the slacks of all other rows."""
         columns, rows = np.full(self._width, Standing.kLower, object), np.full(self.height, Standing.kBasic, object)
         columns[self._up[variables]], rows[tight_rows] = Standing.kBasic, Standing.kLower
         basis = highspy.HighsBasis()
         basis.col_status, basis.row_status, basis.alien = columns.tolist(), rows.tolist(), False
         self._check(self._highs.setBasis(basis))
+        self._steered = False
         spend(3e-7 * (self._width + self.height))
+
+    def amend(self, rows: Ints, terms: list[Term]) -> None:
+        """Add terms to a few rows, until the present trial ends."""
+        highs, (at, columns, values, fixed) = self._highs, self._expand(terms, len(rows))
+        for row, column, value in zip(rows[at].tolist(), columns.tolist(), values.tolist(), strict=True):
+            _, places, entries = highs.getColEntries(column)
+            old = float(entries[places == row].sum())
+            self._check(highs.changeCoeff(row, column, old + value))
+            self._undo.append(partial(highs.changeCoeff, row, column, old))
+        for row, constant in zip(rows[fixed != 0].tolist(), fixed[fixed != 0].tolist(), strict=True):
+            _, least, most, _ = highs.getRow(row)
+            self._check(highs.changeRowBounds(row, least - constant, most - constant))
+            self._undo.append(partial(highs.changeRowBounds, row, least, most))
 
     @contextmanager
     def trial(self) -> Iterator[None]:
-        """Afterwards, the rows that were added are gone and the basis is as it was."""
-        height, basis = self.height, self._highs.getBasis()
+        """Afterwards the rows and the basis are as they were."""
+        height, changes, basis, steered = self.height, len(self._undo), self._highs.getBasis(), self._steered
         yield
-        added, self.height = np.arange(height, self.height, dtype=np.int32), height
+        while len(self._undo) > changes:
+            self._check(self._undo.pop()())
+        added, self.tags = np.arange(height, self.height, dtype=np.int32), self.tags[:height]
         self._check(self._highs.deleteRows(len(added), added))
         if basis.valid:
             self._check(self._highs.setBasis(basis))
+            self._steered = steered
 
-    def solve(self, exact: bool = True) -> Solution | None:
-        """None if it is infeasible. Unless `exact`, moves have their cost, so the optimum may be just missed."""
-        cost, split = np.zeros(self._width), np.flatnonzero(self._down >= 0)
-        cost[self._up], cost[self._down[split]] = self._cost, -self._cost[split]
-        if not exact:
-            moves = np.append(self._up[split], self._down[split])
-            cost[moves] += MOVE_COST
-            priced = np.flatnonzero(cost)
-            cost[priced] += MOVE_COST * (priced * 0.6180339887 % 1)  # no two alike
-        self._check(self._highs.changeColsCost(self._width, np.arange(self._width, dtype=np.int32), COST_SCALE * cost))
-        status = self._run()
+    def solve(self, steered: bool = False) -> Solution | None:
+        """None if it is infeasible. If `steered`, moves have their cost, so the optimum may be just missed."""
+        if self._priced != (steered, self._width):
+            self._set_costs(steered)
+        # New costs leave a basis primal feasible, and new rows or bounds leave it dual feasible.
+        strategy = PRIMAL if self._steered and not steered else DUAL
+        self._set({"simplex_strategy": strategy, "dual_simplex_cost_perturbation_multiplier": float(not steered)})
+        status, self._steered = self._run(), steered
         for fallback in FALLBACKS:
             if status not in (Status.kOptimal, Status.kInfeasible):
                 self._highs.clearSolver()
@@ -144,9 +157,37 @@ class Program:
         if status != Status.kOptimal:
             raise RuntimeError(f"the check's linear program failed: {self._highs.modelStatusToString(status)}")
         solution = self._highs.getSolution()
-        columns = np.append(solution.col_value, 0.0)  # column -1 reads as 0
+        columns = np.array([*solution.col_value, 0.0])  # column -1 reads as 0
         values = self._start + columns[self._up] - columns[self._down]
-        return Solution(values, np.array(solution.row_dual) / COST_SCALE if exact else np.zeros(self.height))
+        return Solution(values, np.zeros(self.height) if steered else np.array(solution.row_dual) / COST_SCALE)
+
+    def _set_costs(self, steered: bool) -> None:
+        cost, split = np.zeros(self._width + 1), self._down >= 0
+        cost[self._up], cost[self._down[split]] = self._cost, -self._cost[split]
+        if steered:
+            cost[np.append(self._up[split], self._down[split])] += MOVE_COST
+            priced = np.flatnonzero(cost)
+            cost[priced] += MOVE_COST * (priced * GOLDEN_RATIO % 1)  # no two alike
+        columns, self._priced = np.arange(self._width, dtype=np.int32), (steered, self._width)
+        self._check(self._highs.changeColsCost(self._width, columns, COST_SCALE * cost[:-1]))
+
+    def _new_variables(self, cost: Floats, start: Floats | None) -> Ints:
+        count = len(cost)
+        up = np.arange(self._width, self._width + count, dtype=np.int32)
+        self._up = np.append(self._up, up)
+        self._down = np.append(self._down, np.full(count, -1, np.int32) if start is None else up + count)
+        self._start = np.append(self._start, np.zeros(count) if start is None else start)
+        self._cost = np.append(self._cost, cost)
+        self._width += count if start is None else 2 * count
+        return np.arange(len(self._start) - count, len(self._start))
+
+    def _expand(self, terms: list[Term], count: int) -> tuple[Ints, Any, Floats, Any]:
+        """The rows, columns and values of these terms, and the constant in each row."""
+        rows, variables = (np.concatenate([term[part] for term in terms]) for part in (0, 1))
+        values = np.concatenate([np.full(len(row), value, float) for row, _, value in terms])
+        columns = np.append(self._up[variables], self._down[variables])
+        used, fixed = columns >= 0, np.bincount(rows, values * self._start[variables], count)
+        return np.append(rows, rows)[used], columns[used], np.append(values, -values)[used], fixed
 
     def _run(self) -> Any:
         highs = self._highs

@@ -34,13 +34,15 @@ def serve(
     hints: Mapping[int | None, Any] | None = None,
     outages: Ints | None = None,
     deadline: float = math.inf,
+    explained: bool = True,
 ) -> Served:
     """Stops early at a state that cannot balance, or that leaves `enough_mw` unserved.
 
     `hints` are dispatches to try first, by the corridor that has lost a circuit, or None for the intact grid.
     `outages` narrows the list, by positions in `Study.outages`. Past `deadline` it raises TimeoutError.
+    Unless `explained`, a state that cannot balance is given as infinitely far off.
     """
-    analysis = _Analysis(grid, state, enough_mw, hints or {}, deadline)
+    analysis = _Analysis(grid, state, enough_mw, hints or {}, deadline, explained)
     intact, outages = analysis.intact(), grid.outages if outages is None else outages
     if analysis.settles(intact) or not outages.size:
         return Served(intact, intact)
@@ -51,8 +53,15 @@ class _Analysis:
     """A linear program is made only once a power flow has failed to settle the matter."""
 
     def __init__(
-        self, grid: Grid, state: OperatingState, enough_mw: float, hints: Mapping[int | None, Any], deadline: float
+        self,
+        grid: Grid,
+        state: OperatingState,
+        enough_mw: float,
+        hints: Mapping[int | None, Any],
+        deadline: float,
+        explained: bool,
     ) -> None:
+        self._explained = explained
         self._grid, self._state, self._enough_mw, self._hints, self._deadline = grid, state, enough_mw, hints, deadline
         self._flow = PowerFlow.of(grid)
         self._islands = islands(grid.study, grid.ohmic + grid.free) if grid.free.any() else grid.islands
@@ -73,7 +82,7 @@ class _Analysis:
         point = point_of(self._grid, self._flow, self._state, self._start)
         if point and overload_mw(self._grid, point, *self._grid.limits_mw) <= MISMATCH_MW:
             return point
-        return self._balance.solve() or self._balance.nearest()
+        return self._balance.solve() or self._unbalanced(self._balance)
 
     def preventive(self, intact: OperatingPoint, outages: Ints) -> Served:
         """Adds to the program only what the latest dispatch breaks, until it breaks nothing."""
@@ -90,7 +99,7 @@ class _Analysis:
                 if accepted_mw == 0 or point.unserved_mw <= intact.unserved_mw:
                     break
                 accepted_mw = 0  # the least shedding matters only now that most limits are known
-            point = self._balance.solve(accepted_mw) or self._balance.nearest()
+            point = self._balance.solve(accepted_mw) or self._unbalanced(self._balance)
         worse = point.imbalance_mw > 0 or point.unserved_mw > intact.unserved_mw + NOISE_MW
         return Served(point, point, point.limited_by if worse else None)
 
@@ -144,7 +153,12 @@ class _Analysis:
         if point:
             return point
         alone = Balance(self._grid.after(self._grid.study.outages[outage]), self._state, self._start, self._deadline)
-        return alone.solve() or alone.nearest()
+        return alone.solve() or self._unbalanced(alone)
+
+    def _unbalanced(self, balance: Balance) -> OperatingPoint:
+        if self._explained:
+            return balance.nearest()
+        return OperatingPoint(self._start, *np.zeros((2, len(self._grid.ohmic))), forced_mw=math.inf)
 
     def _surviving_all(self, start: OperatingPoint, outages: Ints, allowed_mw: float) -> OperatingPoint | None:
         """One dispatch for all these outages, shedding no more than is allowed. None proves nothing."""

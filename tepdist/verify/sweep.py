@@ -13,8 +13,8 @@ from tepdist.verify.powerflow import PowerFlow
 BLOCK = 1 << 16
 """Pairs of a corridor and an outage that are worked out at once; this many stay in the processor's cache."""
 
-COMPILED_FROM = 1500
-"""With fewer corridors than this, a sweep takes less time than loading compiled code."""
+COMPILED_FROM = 3000
+"""With fewer corridors than this, a few sweeps take less time than loading compiled code."""
 
 LEAST_ELSEWHERE = 1e-5
 """An LODF divides by the share of a transfer that avoids the lost circuit, and loses its digits below this."""
