@@ -11,7 +11,7 @@ from tepdist.problem.arrays import Floats, Plan
 from tepdist.problem.states import UNSERVED_TOLERANCE_MW, Hints, OperatingState, Outage
 from tepdist.problem.study import Study
 from tepdist.verify.grid import Grid
-from tepdist.verify.point import NOISE_MW
+from tepdist.verify.point import NOISE_MW, OperatingPoint
 from tepdist.verify.security import Served, serve
 from tepdist.verify.words import corridor_name, counted, megawatts, state_name
 
@@ -30,6 +30,7 @@ class StateVerdict:
     load_shed_mw: float  # in the worst state
     outage: Outage | None  # that of the worst state; None where no outage is worse than the intact network
     failure: str | None
+    point: OperatingPoint  # that the arrays come from
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +45,10 @@ class Verdict:
     states: tuple[StateVerdict, ...]  # in the order of `Study.states`
 
 
-def check_plan(study: Study, plan: Plan) -> Verdict:
-    """Check every state in full."""
+def check_plan(study: Study, plan: Plan, deadline: float = math.inf) -> Verdict:
+    """Check every state in full. Past `deadline`, by `time.monotonic`, it raises TimeoutError."""
     grids = [Grid.intact(study, np.maximum(plan[state.period], 0)) for state in study.states]
-    served = [serve(grid, state) for grid, state in zip(grids, study.states, strict=True)]
+    served = [serve(grid, state, deadline=deadline) for grid, state in zip(grids, study.states, strict=True)]
     states = tuple(map(_state_verdict, grids, study.states, served))
     ranked = sorted(zip(served, states, strict=True), key=lambda pair: severity(pair[0]), reverse=True)
     failures = broken_limits(study, plan) + [state.failure for _, state in ranked if state.failure][:1]
@@ -172,4 +173,5 @@ def _state_verdict(grid: Grid, state: OperatingState, served: Served) -> StateVe
         load_shed_mw=served.worst.unserved_mw,
         outage=served.outage,
         failure=shortfall(study, state, served) if fails(state, served) else None,
+        point=intact,
     )

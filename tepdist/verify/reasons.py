@@ -2,17 +2,19 @@
 
 import math
 import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
 
 from tepdist.problem.arrays import Plan
 from tepdist.problem.entries import PlanEntry, entries_of
 from tepdist.problem.states import UNSERVED_TOLERANCE_MW, Outage
 from tepdist.problem.study import Study
-from tepdist.verify.check import severity, shortfall
+from tepdist.verify.check import Verdict, check_plan, severity, shortfall
 from tepdist.verify.grid import Grid
+from tepdist.verify.removal import Removal
 from tepdist.verify.security import Served, serve
-from tepdist.verify.words import megawatts, state_name
+from tepdist.verify.words import corridor_name, megawatts, state_name
 
 
 @dataclass(frozen=True)
@@ -27,49 +29,114 @@ class Reason:
     outage: Outage | None = None
 
 
-def reasons_for(study: Study, plan: Plan, seconds: float = math.inf) -> list[Reason]:
-    """One for each of the plan's entries, in their order.
+def reasons_for(study: Study, plan: Plan, seconds: float = math.inf, verdict: Verdict | None = None) -> list[Reason]:
+    """One for each of the plan's entries, in their order. `verdict` is the plan's, if that is at hand.
 
-    Each entry, dearest first, gets the first failing outage that is found, and then the worst one while time lasts.
+    Each pass goes through the entries, dearest first, and tells more than the one before, while time lasts.
     """
-    end, entries = time.monotonic() + seconds, entries_of(study, plan)
+    deadline, entries = time.monotonic() + seconds, entries_of(study, plan)
     reasons = {entry: Reason(entry, "Not worked out in the time allowed.") for entry in entries}
+    proved: set[PlanEntry] = set()
 
-    @cache
-    def shed_anyway_mw(scenario: int) -> float:
-        state = study.states[scenario]
-        if state.shed_price is None:
-            return 0.0
-        return serve(Grid.intact(study, plan[state.period]), state).worst.unserved_mw
-
-    def reason(entry: PlanEntry, thorough: bool) -> Reason:
-        for period in range(study.years.index(entry.year), len(study.years)):
-            built = plan[period].copy()
-            built[entry.corridor - 1] -= 1
-            grid, misses = Grid.intact(study, built), []
-            for scenario, state in enumerate(study.states):
-                if state.period == period:
-                    enough_mw = shed_anyway_mw(scenario) + UNSERVED_TOLERANCE_MW
-                    served = serve(grid, state, math.inf if thorough else enough_mw)
-                    imbalance_mw, unserved_mw = severity(served)
-                    if imbalance_mw > 0 or unserved_mw >= enough_mw:
-                        misses.append((imbalance_mw, unserved_mw - shed_anyway_mw(scenario), scenario, served))
-            if misses:
-                return _missed(study, entry, thorough, *max(misses, key=lambda miss: miss[:2])[1:])
-        required = study.lower[-1, entry.corridor - 1] >= plan[-1, entry.corridor - 1]
-        return Reason(entry, f"No load is lost{'; --require asks for it' if required else ': it is spare'}.", 0.0)
-
-    for thorough in (False, True) if study.outages and seconds < math.inf else (True,):
+    def each(method: Callable[[PlanEntry], Reason | None], skipped: set[PlanEntry]) -> Iterator[PlanEntry]:
         for entry in sorted(entries, key=lambda entry: -entry.cost):
-            if time.monotonic() < end:
-                reasons[entry] = reason(entry, thorough)
+            if time.monotonic() >= deadline:
+                raise TimeoutError
+            if entry not in skipped and (reason := method(entry)):
+                reasons[entry] = reason
+                yield entry
+
+    with suppress(TimeoutError):
+        inquiry = _Inquiry(study, plan, verdict or check_plan(study, plan, deadline), deadline)
+        if seconds < math.inf:
+            proved.update(each(inquiry.by_bridge, proved))
+            list(each(inquiry.by_dispatch, proved))
+            if study.outages:
+                proved.update(each(inquiry.by_near_outages, proved))
+        unproved = set(each(inquiry.in_full, proved))
+        list(each(inquiry.in_full, unproved))
     return list(reasons.values())
 
 
-def _missed(study: Study, entry: PlanEntry, worst: bool, lost_mw: float, scenario: int, served: Served) -> Reason:
-    state, balances = study.states[scenario], served.worst.imbalance_mw == 0
-    more = "more " if served.worst.unserved_mw - lost_mw >= UNSERVED_TOLERANCE_MW else ""
-    lost = f"{'' if worst else 'at least '}{megawatts(lost_mw)} {more}of load is lost"
-    words = f"{lost} {state_name(study, state, served.outage)}".strip() if balances else shortfall(study, state, served)
-    where = state.name, study.years[state.period], served.outage
-    return Reason(entry, f"{words[0].upper()}{words[1:]}.", lost_mw if balances else None, *where)
+class _Inquiry:
+    """Ways to find a reason, the quickest first. Only the last always finds one, and the worst state."""
+
+    def __init__(self, study: Study, plan: Plan, verdict: Verdict, deadline: float) -> None:
+        self._study, self._plan, self._deadline = study, plan, deadline
+        self._points = [state.point for state in verdict.states]
+        self._shed_anyway_mw = [0.0 if study.shed_cost is None else state.load_shed_mw for state in verdict.states]
+        self._removals = [Removal(Grid.intact(study, new)) for new in plan]
+
+    def by_bridge(self, entry: PlanEntry) -> Reason | None:
+        for scenario, removal in self._scenarios(entry):
+            if not (found := removal.stranded(entry.corridor - 1, scenario)):
+                continue
+            if not found.importing:
+                what = f"at least {megawatts(found.mw)} of minimum generation or fixed injection cannot be absorbed"
+                return self._reason(entry, what, None, scenario, found.outage)
+            if (lost_mw := found.mw - self._shed_anyway_mw[scenario]) >= UNSERVED_TOLERANCE_MW:
+                return self._lost(entry, "at least ", lost_mw, scenario, found.outage)
+        return None
+
+    def by_dispatch(self, entry: PlanEntry) -> Reason | None:
+        """It proves nothing, since another dispatch might do."""
+        for scenario, removal in self._scenarios(entry):
+            if found := removal.overload(entry.corridor - 1, self._points[scenario]):
+                what = (
+                    f"a circuit on {corridor_name(self._study, found.corridor)} is overloaded by {megawatts(found.mw)}"
+                )
+                what = f"a flow of {megawatts(found.mw)} is cut off" if found.cut_off else what
+                return self._reason(entry, f"with the dispatch shown, {what}", None, scenario, found.outage)
+        return None
+
+    def by_near_outages(self, entry: PlanEntry) -> Reason | None:
+        return self._checked(entry, thorough=False)
+
+    def in_full(self, entry: PlanEntry) -> Reason:
+        required = self._study.lower[-1, entry.corridor - 1] >= self._plan[-1, entry.corridor - 1]
+        spare = Reason(entry, f"No load is lost{'; --require asks for it' if required else ': it is spare'}.", 0.0)
+        return self._checked(entry, thorough=True) or spare
+
+    def _scenarios(self, entry: PlanEntry) -> Iterator[tuple[int, Removal]]:
+        for scenario, state in enumerate(self._study.states):
+            if state.period >= self._study.years.index(entry.year):
+                yield scenario, self._removals[state.period]
+
+    def _checked(self, entry: PlanEntry, thorough: bool) -> Reason | None:
+        study, corridor = self._study, entry.corridor - 1
+        misses: list[tuple[tuple[float, float], int, Served]] = []
+        for scenario, removal in self._scenarios(entry):
+            state, point = study.states[scenario], self._points[scenario]
+            if misses and (not thorough or state.period > study.states[misses[0][1]].period):
+                break
+            built = self._plan[state.period].copy()
+            built[corridor] -= 1
+            enough_mw = self._shed_anyway_mw[scenario] + UNSERVED_TOLERANCE_MW
+            limit_mw, outages = (math.inf, None) if thorough else (enough_mw, removal.near_outages(corridor, point))
+            served = serve(Grid.intact(study, built), state, limit_mw, {None: point.dispatch}, outages, self._deadline)
+            imbalance_mw, unserved_mw = severity(served)
+            if imbalance_mw > 0 or unserved_mw >= enough_mw:
+                misses.append(((imbalance_mw, unserved_mw - self._shed_anyway_mw[scenario]), scenario, served))
+        if not misses:
+            return None
+        (imbalance_mw, lost_mw), scenario, served = max(misses, key=lambda miss: miss[0])
+        if imbalance_mw == 0:
+            return self._lost(entry, "" if thorough else "at least ", lost_mw, scenario, served.outage)
+        state = study.states[scenario]
+        where = state.name, study.years[state.period], served.outage
+        return Reason(entry, _sentence(shortfall(study, state, served)), None, *where)
+
+    def _lost(self, entry: PlanEntry, hedge: str, lost_mw: float, scenario: int, outage: Outage | None) -> Reason:
+        more = "more " if self._shed_anyway_mw[scenario] >= UNSERVED_TOLERANCE_MW else ""
+        return self._reason(entry, f"{hedge}{megawatts(lost_mw)} {more}of load is lost", lost_mw, scenario, outage)
+
+    def _reason(
+        self, entry: PlanEntry, what: str, lost_mw: float | None, scenario: int, outage: Outage | None
+    ) -> Reason:
+        state = self._study.states[scenario]
+        words = _sentence(f"{what} {state_name(self._study, state, outage)}".strip())
+        return Reason(entry, words, lost_mw, state.name, self._study.years[state.period], outage)
+
+
+def _sentence(words: str) -> str:
+    return f"{words[0].upper()}{words[1:]}."

@@ -158,7 +158,8 @@ class _Analysis:
     def _unbalanced(self, balance: Balance) -> OperatingPoint:
         if self._explained:
             return balance.nearest()
-        return OperatingPoint(self._start, *np.zeros((2, len(self._grid.ohmic))), forced_mw=math.inf)
+        idle = np.zeros(len(self._grid.ohmic))
+        return OperatingPoint(self._start, idle, idle, forced_mw=math.inf)
 
     def _surviving_all(self, start: OperatingPoint, outages: Ints, allowed_mw: float) -> OperatingPoint | None:
         """One dispatch for all these outages, shedding no more than is allowed. None proves nothing."""
