@@ -1,8 +1,10 @@
 import math
+import time
+from types import SimpleNamespace
 
 import pytest
 
-from tepdist.runtime import invocation, pool
+from tepdist.runtime import driver, invocation, pool, timed
 from tepdist.store import writer
 from tests.runtime.thread_ray import ThreadRay
 
@@ -26,3 +28,20 @@ def thread_ray(monkeypatch):
     monkeypatch.setattr(pool, "RayConnection", kind)
     monkeypatch.setattr(invocation, "TINY_SECONDS", 0.0)
     return kind
+
+
+class Clock:
+    skipped = 0.0
+
+    def skip(self, seconds):
+        self.skipped += seconds
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """The runtime's clock, which a test moves on. A short real limit would fail on a busy machine."""
+    clock = Clock()
+    skipping = SimpleNamespace(monotonic=lambda: time.monotonic() + clock.skipped)
+    for module in (driver, pool, timed):
+        monkeypatch.setattr(module, "time", skipping)
+    return clock

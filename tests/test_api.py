@@ -1,3 +1,5 @@
+import os
+import subprocess
 import sys
 from dataclasses import replace
 
@@ -7,9 +9,10 @@ import pytest
 import tepdist
 from tepdist.api.options import seconds_of, study_of
 from tepdist.problem.case import Scenario
+from tepdist.store.reader import read_header, read_run
 from tepdist.store.records import Settings
 from tepdist.store.writer import RunWriter
-from tests.networks import make_case
+from tests.networks import ROOT, make_case
 
 pytestmark = pytest.mark.usefixtures("no_ray")
 LINE = (0.1, 100, 10, np.inf)
@@ -94,3 +97,59 @@ def test_resume_imports_nothing_that_a_folder_names(tmp_path, monkeypatch):
     with pytest.raises(tepdist.InputError, match="name it again with --method"):
         tepdist.resume(tmp_path / "run")
     assert "named" not in sys.modules
+
+
+def test_a_work_limit_takes_the_place_of_the_default_time_limit_but_not_of_one_that_is_given(tmp_path):
+    def limits(**options):
+        settings = read_header(tepdist.solve("garver6", method=lambda bench: None, **options).run_dir)[1]
+        return settings.time_limit, settings.work_limit, settings.workers
+
+    assert limits() == limits(work_limit="none") == (300, None, None)
+    assert limits(work_limit=30, workers=2) == (None, 30, 2)
+    assert limits(work_limit="0.5", time_limit="5m", workers=1) == (300, 0.5, 1)
+    for bad in (0, -1, "5m", float("nan"), True):
+        with pytest.raises(tepdist.InputError, match="is not a number above 0"):
+            limits(work_limit=bad)
+    with pytest.raises(tepdist.InputError, match="on a cluster needs --workers"):
+        limits(work_limit=30, address="127.0.0.1:1")
+
+
+def test_a_folder_from_before_work_was_counted_shows_none():
+    run = read_run(ROOT / "tests/store/format-1")
+    assert (run.damage, {tally.work for tally in run.strategies}) == ([], {0})
+
+
+def test_advice_quotes_a_path_for_the_shell(tmp_path):
+    RunWriter.create(tmp_path / "my run", study_of("garver6"), Settings()).close()
+    with pytest.raises(tepdist.InputError, match=f"--start '{tmp_path}/my run'`"):
+        tepdist.resume(tmp_path / "my run", method="tabu")
+
+
+CALLER = """
+import os, signal, sys
+import cloudpickle, numpy, scipy.linalg
+
+def state():
+    handlers = [signal.getsignal(number) for number in signal.Signals]
+    return dict(os.environ), list(sys.path), handlers, cloudpickle.cloudpickle.list_registry_pickle_by_value()
+
+signal.signal(signal.SIGTERM, lambda *_: None)
+before = state()
+import tepdist
+assert tepdist.solve("garver6", method="mine:method", workers=1, work_limit=1).cost == 200
+assert state() == before and "ray" not in sys.modules
+
+from threadpoolctl import threadpool_info, threadpool_limits
+threadpool_limits(2)
+threads = lambda: {pool["num_threads"] for pool in threadpool_info()}
+before, during = threads(), []
+tepdist.solve("garver6", method="mine:method", workers=1, work_limit=1, progress=lambda _: during.append(threads()))
+assert (during[0], threads()) == ({1}, before)
+"""
+
+
+def test_solve_leaves_the_callers_process_as_it_was_and_prints_nothing(tmp_path):
+    (tmp_path / "mine.py").write_text("def method(bench): bench.offer([0] * 8 + [4, 0, 1, 0, 0, 2, 0])\n")
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("KMP_")}
+    done = subprocess.run([sys.executable, "-P", "-c", CALLER], cwd=tmp_path, env=environment, capture_output=True)
+    assert (done.stdout, done.stderr.decode(), done.returncode) == (b"", "", 0)

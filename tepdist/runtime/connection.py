@@ -45,20 +45,25 @@ class RayConnection:
     """With an address it joins that cluster; otherwise it uses this program's Ray, or starts a private one.
 
     It never waits for Ray. Events go to `deliver`, on another thread, and the last of them is `Broken`.
+    A private Ray is `lean` unless that may be why it failed before.
     """
 
-    def __init__(self, cores: int, address: str | None, deliver: Callable[[Any], object]) -> None:
+    def __init__(self, cores: int, address: str | None, lean: bool, deliver: Callable[[Any], object]) -> None:
         self._deliver, self._outbox = deliver, SimpleQueue[Any]()
-        self._scratch = None if address is None and ray_is_running() else private_folder(deliver)
+        self._scratch = None if address or ray_is_running() else private_folder(deliver)
         self._socket, theirs = socket.socketpair()
-        if self._scratch:
-            with theirs:
-                self._process = _launch(theirs.fileno(), self._scratch, cores, address)
+        self._gateway: subprocess.Popen[bytes] | threading.Thread
+        if address:
+            # Ray puts this process's folder first on every worker's import path, so nobody else may be able to make it.
+            self._gateway = _launch(theirs, ["join", address], Path("/"), _cluster_environment(address))
+        elif self._scratch:
+            arguments = ["lean" if lean else "whole", str(cores), str(self._scratch)]
+            self._gateway = _launch(theirs, arguments, self._scratch, private_environment(self._scratch))
         else:
             from tepdist.runtime.gateway import serve
 
-            self._thread = threading.Thread(target=serve, args=(Connection(theirs.detach()), False), daemon=True)
-            self._thread.start()
+            self._gateway = threading.Thread(target=serve, args=(Connection(theirs.detach()), False), daemon=True)
+            self._gateway.start()
         for carry in (self._read, self._write):
             threading.Thread(target=carry, args=(Connection(self._socket.dup().detach()),), daemon=True).start()
 
@@ -70,13 +75,14 @@ class RayConnection:
         self._outbox.put(None)
         with self._socket, suppress(OSError):
             self._socket.shutdown(socket.SHUT_RDWR)
-        if not self._scratch:
-            return self._thread.join(CLOSE_SECONDS)
+        if isinstance(self._gateway, threading.Thread):
+            return self._gateway.join(CLOSE_SECONDS)
         with suppress(subprocess.TimeoutExpired):
-            self._process.communicate(timeout=CLOSE_SECONDS)  # the end of its input tells it to go
-        end_session(self._process.pid)
-        self._process.wait()
-        shutil.rmtree(self._scratch, ignore_errors=True)
+            self._gateway.communicate(timeout=CLOSE_SECONDS)  # the end of its input tells it to go
+        end_session(self._gateway.pid)
+        self._gateway.wait()
+        if self._scratch:
+            shutil.rmtree(self._scratch, ignore_errors=True)
 
     def _read(self, connection: Connection) -> None:
         last = Broken("the connection to Ray was lost")
@@ -122,23 +128,13 @@ def private_environment(home: Path) -> dict[str, str]:
     return inherited | _base_environment() | LOOPBACK_ONLY | LEAN_RAY | {"HOME": str(home), "RAY_AUTH_MODE": "token"}
 
 
-def _launch(descriptor: int, scratch: Path, cores: int, address: str | None) -> "subprocess.Popen[bytes]":
-    program = "from tepdist.runtime.launch import main; main()"
-    try:
+def _launch(line: socket.socket, arguments: list[str], folder: Path, env: dict[str, str]) -> "subprocess.Popen[bytes]":
+    command = [sys.executable, "-c", "from tepdist.runtime.launch import main; main()", str(line.fileno()), *arguments]
+    streams: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with line:
         return subprocess.Popen(
-            [sys.executable, "-c", program, str(descriptor), str(scratch), str(cores), address or ""],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            pass_fds=[descriptor],
-            # Ray puts this path first on every worker's import path. On another host, anyone could make `scratch`.
-            cwd="/" if address else scratch,
-            env=_cluster_environment(address) if address else private_environment(scratch),
-            start_new_session=True,
+            command, pass_fds=[line.fileno()], cwd=folder, env=env, start_new_session=True, **streams
         )
-    except OSError as error:
-        shutil.rmtree(scratch, ignore_errors=True)
-        raise InputError(f"Ray cannot be started in {scratch.parent}: {error.strerror}") from None
 
 
 def _base_environment() -> dict[str, str]:

@@ -28,7 +28,7 @@ TINY_STUDY = 40  # corridors times scenarios: such a study is usually proved bef
 TINY_SECONDS = 3.0  # that it gets before Ray is started
 OPENING_UNITS = 3.0  # that a counted run does on one worker, while Ray starts
 PULSE_SECONDS, MOST_PULSES = 0.05, 400  # a counted task tells how far it is this often, up to so many a second in all
-JOIN_SECONDS = 20.0
+JOIN_SECONDS = 60.0  # most of which a busy host may need just to import Ray
 
 MakePlanner = Callable[[Study, Settings], Planner]
 

@@ -184,7 +184,7 @@ class WorkerPool:
         now = time.monotonic()
         self._watch_due = now + WATCH_SECONDS
         if self._ray is None and now >= self._ray_due and not self._halted:
-            self._ray = RayConnection(self.wanted or 0, self.address, self._events.put)
+            self._ray = RayConnection(self.wanted or 0, self.address, not self._restarts, self._events.put)
         for task in [task for task in self.running.values() if now > task.hung_at]:
             self.notes.append(f"a task of {task.strategy} hung, and its worker is replaced")
             self._lose(task.worker, "it hung")

@@ -8,6 +8,7 @@ import pytest
 from tepdist.api import comparison
 from tepdist.problem.errors import InputError
 from tepdist.problem.study import Study
+from tepdist.store.reader import read_run
 from tests.networks import paper_case
 
 STUDY = Study(paper_case("garver6"), redispatch=True)
@@ -58,3 +59,11 @@ def test_a_method_refuses_before_anything_runs(compare, tmp_path):
     with pytest.raises(InputError, match="--security"):
         compare([Study(STUDY.case, security="n-1")], ["portfolio", "tabu"], 1, 30, out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_comparison_by_counted_work_has_no_time_limit_and_with_one_worker_no_ray(thread_ray, tmp_path):
+    folder = comparison.compare([STUDY], METHODS[:1], 1, None, work_limit=5, workers=1, out=tmp_path / "out").folder
+    settings = read_run(folder / "test/villasana/seed-0").settings
+    assert (settings.time_limit, settings.work_limit, thread_ray.opened) == (None, 5, [])
+    with pytest.raises(InputError, match="other cases, flags"):
+        comparison.compare([STUDY], METHODS[:1], 1, None, work_limit=6, workers=1, out=folder)

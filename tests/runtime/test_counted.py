@@ -13,9 +13,9 @@ from tepdist.problem import effort
 from tepdist.problem.work import Findings, Planner
 from tepdist.runtime import counted
 from tepdist.runtime.invocation import OPENING_UNITS, Invocation
-from tepdist.store.lock import stop_run
 from tests.planners import GARVER_CORRIDORS
-from tests.runtime.test_driver import BEST, GARVER, Call, Listed, outcome, solve, until_told
+from tests.processes import PATIENCE
+from tests.runtime.test_driver import GARVER, Call, Listed, outcome, solve
 
 STEP_UNITS = 0.05
 
@@ -41,7 +41,7 @@ class Wander:
             if rng.random() < 0.3:
                 plan = np.zeros(worker.study.shape, np.int64)
                 plan[0, GARVER_CORRIDORS] = [rng.randint(3, 5), rng.randint(1, 4), rng.randint(2, 5)]
-                plan[0, rng.randrange(8)] += 1
+                plan[0, rng.randrange(8)] += 5 if self.seed < 25 else 1  # cheaper plans come later
                 worker.offer(plan)
             worker.report_bound(self.seed + len(seen) / 100)
             seen.append(worker.incumbent)
@@ -94,7 +94,7 @@ def test_a_run_repeats_however_fast_its_workers_are_however_soon_they_start_and_
     assert whole_story(seed=1) != first
 
 
-@pytest.mark.parametrize(("goal", "status"), [({"gap": 0.85}, "gap_reached"), ({"target": 220}, "target_reached")])
+@pytest.mark.parametrize(("goal", "status"), [({"gap": 0.85}, "gap_reached"), ({"target": 290}, "target_reached")])
 def test_a_stop_at_a_goal_repeats(thread_ray, goal, status):
     first = whole_story(work_limit=100, **goal)
     assert first[0][0] == status
@@ -114,7 +114,7 @@ def test_a_long_task_holds_up_no_other_worker(thread_ray, tmp_path):
             time.sleep(0.01)
 
     short = [Call(lambda worker: effort.spend(1)) for _ in range(4)] + [Call(lambda _: (tmp_path / "done").touch())]
-    run = solve(Listed(GARVER, tasks=[Call(long), *short]), workers=2, work_limit=20, time_limit=60)
+    run = solve(Listed(GARVER, tasks=[Call(long), *short]), workers=2, work_limit=20, time_limit=PATIENCE)
     assert (run.summary.status, run.strategies[0].tasks) == ("finished", 6)
 
 
@@ -154,18 +154,6 @@ def test_a_lost_worker_is_survived_with_a_warning(thread_ray):
     run = solve(Unlucky(GARVER), workers=2, work_limit=8)
     (warning,) = run.summary.warnings
     assert run.summary.status == "work_limit" and "may not repeat" in warning and "lost" in warning
-
-
-def test_a_time_limit_or_a_stop_keeps_the_last_plans_and_warns(no_ray):
-    def last_word(worker):
-        until_told(worker)
-        worker.offer(BEST)
-
-    timed = solve(Listed(GARVER, tasks=[Call(last_word)]), work_limit=50, time_limit=1)
-    stopped = solve(Listed(GARVER, tasks=[Call(last_word)]), lambda now: stop_run(now.run_dir, 0), work_limit=50)
-    assert (outcome(timed), outcome(stopped)) == (("time_limit", 200, 0), ("stopped", 200, 0))
-    assert timed.summary.warnings == ("this run may not repeat, since its time limit came first",)
-    assert stopped.summary.warnings == ("this run may not repeat, since it was stopped",)
 
 
 def test_a_timed_run_records_its_work_too(no_ray):

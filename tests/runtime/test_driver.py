@@ -1,9 +1,12 @@
 """The driver's logic, with its own thread as the only worker."""
 
 import errno
+import logging
 import math
 import os
+import threading
 import time
+from contextlib import closing
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,14 +15,17 @@ import pytest
 from tepdist.problem.errors import InputError
 from tepdist.problem.study import Study
 from tepdist.problem.work import Findings, Planner
-from tepdist.runtime import pool, recorder
+from tepdist.runtime import driver, recorder
 from tepdist.runtime.invocation import Invocation
 from tepdist.runtime.recorder import MOST_STEPS, thinned
 from tepdist.store.lock import stop_run
+from tepdist.store.pool import Found
 from tepdist.store.reader import read_run
-from tepdist.store.records import Settings, Step
+from tepdist.store.records import BOUND_WITHDRAWN, Settings, Step
+from tepdist.store.writer import RunWriter
 from tests.networks import make_case, paper_case
 from tests.planners import Sieve
+from tests.processes import PATIENCE
 
 pytestmark = pytest.mark.usefixtures("no_ray")
 GARVER = Study(paper_case("garver6"))
@@ -122,6 +128,57 @@ def test_a_running_task_raises_the_bound_but_never_lowers_it_or_passes_the_incum
     assert outcome(solve(Listed(GARVER, tasks=tasks))) == ("optimal", 200, 200)
 
 
+@pytest.mark.parametrize("lost", [[], ["status.json"], ["checkpoint.arrow", "checkpoint-previous.arrow"]])
+def test_a_bound_that_a_plan_refutes_is_withdrawn_for_good(lost):
+    claim = Call(lambda worker: worker.report_bound(250))
+    run = solve(Listed(GARVER, tasks=[claim, Call(lambda worker: worker.offer(BEST)), claim]))
+    assert (outcome(run), run.summary.warnings) == (("finished", 200, 0), (BOUND_WITHDRAWN,))
+    assert {step.lower_bound for step in run.progress} == {0}
+    assert "a plan at 200 holds, although the bound was 250" in run.events[0].message
+    for name in lost:
+        (run.folder / name).unlink()
+    resumed = resume(run, Listed(GARVER, tasks=[claim]))
+    assert (outcome(resumed), resumed.summary.warnings) == (("finished", 200, 0), (BOUND_WITHDRAWN,))
+
+
+@pytest.mark.parametrize("work_limit", [None, 50])
+def test_a_plan_that_comes_as_the_run_ends_still_refutes_a_proof_that_there_is_none(work_limit, monkeypatch):
+    def claim_then_find(worker):
+        worker.report_bound(math.inf)
+        until_told(worker)
+        worker.offer(BEST)
+
+    monkeypatch.setattr(driver, "PROVED_RETURN_SECONDS", PATIENCE)
+    run = solve(Listed(GARVER, tasks=[Call(claim_then_find)]), work_limit=work_limit)
+    assert outcome(run) == ("finished", 200, 0) and BOUND_WITHDRAWN in run.summary.warnings
+
+
+def test_a_driver_that_dies_between_saving_a_plan_and_withdrawing_the_bound_leaves_no_false_proof():
+    run = solve(Listed(GARVER, tasks=[Call(lambda worker: worker.report_bound(250))]))
+    with closing(RunWriter(run.folder, GARVER)) as writer:
+        writer.save_plans([Found(200.0, BEST, "call")])
+    assert outcome(read_run(run.folder))[1:] == (200, 0)
+    assert outcome(resume(run, Listed(GARVER, tasks=[Call(lambda worker: worker.report_bound(250))])))[1:] == (200, 0)
+
+
+def test_a_tasks_warnings_are_kept_once_each_and_outlast_a_resume():
+    class Warn(Call):
+        def run(self, worker):
+            return Findings(warnings=self.function)
+
+    run = solve(Listed(GARVER, tasks=[Warn(["one", "two"]), Warn(["one"])]))
+    assert run.summary.warnings == ("one", "two")
+    assert resume(run, Listed(GARVER, tasks=[Warn(["three", "two"])])).summary.warnings == ("one", "two", "three")
+
+
+def test_a_program_can_follow_a_run_through_logging(caplog):
+    with caplog.at_level(logging.INFO, "tepdist"):
+        solve(Listed(GARVER, tasks=[Call(lambda worker: worker.offer(BEST), "finder"), Call(fail)]))
+    assert ("tepdist", logging.INFO, "incumbent 200, found by finder") in caplog.record_tuples
+    (warning,) = (message for _, level, message in caplog.record_tuples if level == logging.WARNING)
+    assert "is set aside" in warning
+
+
 def test_a_plan_that_fails_the_check_is_not_kept():
     answers = []
     task = Call(lambda worker: answers.extend(map(worker.offer, [BEST // 2, BEST + 0.5, -BEST])))
@@ -149,20 +206,32 @@ def test_whatever_is_shown_is_already_on_disk(monkeypatch):
     assert all(shown == stored for shown, stored in pairs)
 
 
-def test_the_time_limit_and_a_stop_request_reach_a_running_task():
+@pytest.mark.parametrize("work_limit", [None, 50])
+@pytest.mark.parametrize("status", ["time_limit", "stopped"])
+def test_the_time_limit_and_a_stop_request_reach_a_running_task(status, work_limit, monkeypatch, clock):
     def last_word(worker):
         until_told(worker)
         worker.offer(BEST)
 
-    assert outcome(solve(Listed(GARVER, tasks=[Call(last_word)]), time_limit=0.5)) == ("time_limit", 200, 0)
-    stopped = solve(Listed(GARVER, tasks=[Call(last_word)]), lambda progress: stop_run(progress.run_dir, 0))
-    assert outcome(stopped) == ("stopped", 200, 0)
+    def cut_in(progress):
+        clock.skip(600) if status == "time_limit" else stop_run(progress.run_dir, 0)
+
+    monkeypatch.setattr(driver, "RETURN_SECONDS", PATIENCE)
+    run = solve(
+        Listed(GARVER, tasks=[Call(last_word, seconds=math.inf)]), cut_in, time_limit=600, work_limit=work_limit
+    )
+    assert outcome(run) == (status, 200, 0)
+    assert ["may not repeat" in warning for warning in run.summary.warnings] == ([True] if work_limit else [])
 
 
-def test_a_task_that_crashes_or_hangs_is_tried_again(monkeypatch):
-    monkeypatch.setattr(pool, "HUNG_SECONDS", 1.0)
-    tries = iter([fail, lambda worker: time.sleep(2), lambda worker: worker.offer(BEST)])
-    run = solve(Listed(GARVER, tasks=[Call(lambda worker: next(tries)(worker), seconds=0.01)]))
+def test_a_task_that_crashes_or_hangs_is_tried_again(clock):
+    def hang(worker):
+        clock.skip(200)
+        over.wait()
+
+    over, tries = threading.Event(), iter([fail, hang, lambda worker: worker.offer(BEST)])
+    run = solve(Listed(GARVER, tasks=[Call(lambda worker: next(tries)(worker))]))
+    over.set()
     assert (run.summary.status, run.cost, run.strategies[0].failures) == ("finished", 200, 2)
     assert "hung" in run.events[0].message
 

@@ -1,5 +1,7 @@
 """With real Ray and real processes. Ray is slow to start, so each test makes the most of one."""
 
+import json
+import math
 import os
 import re
 import shutil
@@ -16,12 +18,14 @@ import pytest
 
 import tepdist
 from tepdist.api import methods
-from tepdist.runtime import launch, pool
+from tepdist.runtime import invocation, launch, pool
 from tepdist.runtime.connection import private_environment
 from tepdist.runtime.pool import shared_ray
 from tests.networks import ROOT, shared
 from tests.processes import PATIENCE, Command, namespaces, saved, wait_until
+from tests.runtime.test_counted import whole_story
 from tests.runtime.test_driver import BEST, GARVER, Call, Listed, outcome, solve, until_told
+from tests.runtime.thread_ray import ThreadRay
 
 SOLVE = "solve", "garver6", "--workers", 2, "--json", "--out"
 
@@ -99,7 +103,7 @@ def test_the_real_proof_survives_the_same_losses(tmp_path):
         assert (result["status"], result["cost"], result["lower_bound"]) == ("optimal", 402_748, 402_748)
 
 
-def test_runs_that_share_one_ray(tmp_path, monkeypatch):
+def test_runs_that_share_one_private_ray(tmp_path, monkeypatch, clock):
     def hear_then_prove(worker):
         while worker.incumbent > 200 and worker.seconds_left():
             pass
@@ -113,23 +117,37 @@ def test_runs_that_share_one_ray(tmp_path, monkeypatch):
             signal.pause()
         worker.offer(BEST)
 
+    def skip_once_hung(progress):
+        if (tmp_path / "hung").exists() and not clock.skipped:
+            clock.skip(200)
+
     def count_threads(worker):
         from threadpoolctl import threadpool_info
 
         assert {pool["num_threads"] for pool in threadpool_info()} == {1}
 
+    def look_around(worker):
+        import ray
+
+        where = {"address": ray.get_runtime_context().gcs_address, "home": os.environ["HOME"], "path": sys.path}
+        (tmp_path / "where").write_text(json.dumps(where))
+
+    monkeypatch.setattr(invocation, "TINY_SECONDS", 0.0)
+    with monkeypatch.context() as patch:
+        patch.setattr(pool, "RayConnection", type("Threads", (ThreadRay,), {"opened": []}))
+        on_threads = whole_story(workers=2)
+
     before = set(psutil.Process().children(recursive=True))
     with shared_ray(2):
         # A running task learns of another's plan, and its bound ends the run before it returns.
-        tasks = [Call(hear_then_prove, "listener"), Call(lambda worker: worker.offer(BEST), "finder")]
+        tasks = [Call(hear_then_prove, "listener", PATIENCE), Call(lambda worker: worker.offer(BEST), "finder")]
         run = solve(Listed(GARVER, tasks=tasks))
         assert outcome(run) == ("optimal", 200, 200)
         assert [(step.improved, step.strategy) for step in run.progress] == [("cost", "finder"), ("bound", "listener")]
 
         # The next run has heard nothing of the last, and a worker that hangs is killed.
-        with monkeypatch.context() as patch:
-            patch.setattr(pool, "HUNG_SECONDS", 3.0)
-            run = solve(Listed(GARVER, tasks=[Call(count_threads), Call(hang_once, "hang", 0.01)]))
+        tasks = [Call(count_threads, seconds=math.inf), Call(hang_once, "hang")]
+        run = solve(Listed(GARVER, tasks=tasks), skip_once_hung)
         assert outcome(run) == ("finished", 200, 0)
         assert {tally.strategy: tally.failures for tally in run.strategies} == {"call": 0, "hang": 1}
         wait_until(lambda: not psutil.pid_exists(int((tmp_path / "hung").read_text())), "the hung worker's end")
@@ -140,6 +158,22 @@ def test_runs_that_share_one_ray(tmp_path, monkeypatch):
         with methods.planner_maker("only_here:mine") as (name, _):
             run = solve(Listed(GARVER, tasks=[Call(sys.modules["only_here"].mine)]))
         assert (name, outcome(run)) == ("only_here:mine", ("finished", 200, 0))
+
+        # A counted run does not depend on where its tasks run.
+        assert whole_story(workers=2) == on_threads
+
+        # No other user can reach Ray's files, or put code where a worker would import it.
+        solve(Listed(GARVER, tasks=[Call(look_around)]))
+        where = json.loads((tmp_path / "where").read_text())
+        home, logs = Path(where["home"]), list(Path(where["home"]).glob("*/session_latest"))
+        assert (home.stat().st_mode & 0o077, len(logs)) == (0, 1)
+        assert not [path for path in where["path"] if os.path.exists(path) and os.stat(path).st_mode & 0o002]
+
+        # Nor does Ray serve a client that has no token.
+        environment = private_environment(tmp_path) | {"RAY_AUTH_MODE": "disabled"}
+        program = f"import ray; ray.init(address={where['address']!r}); print('let in')"
+        client = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True, timeout=PATIENCE)
+        assert (client.stdout, b"AuthenticationError" in client.stderr) == (b"", True)
     assert set(psutil.Process().children(recursive=True)) <= before
 
 
@@ -178,7 +212,7 @@ PROGRAM = """
 """
 
 
-def test_a_programs_own_ray_is_used_and_left_running_and_refuses_a_bad_token_or_version(tmp_path, hold, short_path):
+def test_a_programs_own_ray_is_used_and_left_running_and_refuses_a_bad_token_or_other_code(tmp_path, hold, short_path):
     environment = private_environment(short_path)
     command = [sys.executable, "-c", textwrap.dedent(PROGRAM)]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
@@ -189,14 +223,17 @@ def test_a_programs_own_ray_is_used_and_left_running_and_refuses_a_bad_token_or_
         other = tmp_path / "other" / "tepdist-99.0.dist-info"
         other.mkdir(parents=True)
         (other / "METADATA").write_text("Metadata-Version: 2.1\nName: tepdist\nVersion: 99.0\n")
+        edited = shutil.copytree(ROOT / "tepdist", tmp_path / "edited/tepdist")
+        (edited / "__main__.py").write_text("# a local change\n")
         token = {"RAY_AUTH_TOKEN": (short_path / ".ray/auth_token").read_text().strip()}
         faults = {
             "token": [{}, {"RAY_AUTH_TOKEN": "not-the-token"}],
             "but the driver has 99.0": [token | {"PYTHONPATH": f"{other.parent}:{ROOT}"}],
+            "with other code than the driver's": [token | {"PYTHONPATH": f"{edited.parent}:{ROOT}"}],
         }
         for cause, environments in faults.items():
             for variables in environments:
-                arguments = "solve", "garver6", "--address", address
+                arguments = "solve", ROOT / "cases/garver6", "--address", address
                 with Command(*arguments, cwd=tmp_path, hold="", HOME=str(tmp_path), **variables) as refused:
                     assert refused.wait() == 2
                     assert cause in refused.err.read_text()

@@ -12,7 +12,7 @@ class ThreadRay:
     start_seconds = 0.0
     cores = 1000  # workers that are hired beyond these never start
 
-    def __init__(self, cores, address, deliver):
+    def __init__(self, cores, address, lean, deliver):
         self.deliver, self.workers, self.threads = deliver, set(), {}
         self.opened.append(self)
         threading.Timer(self.start_seconds, self.survey).start()
