@@ -41,8 +41,8 @@ class Subproblem:
         """The cut, if the plan sheds anything, and the least that the plan can cost."""
         tools, price = self._tools, self._tools.study.states[0].shed_price
         operation, investment = tools.operate(plan, self._model), float(tools.circuit_cost @ plan)
-        if operation is None:
-            return only_cutting_off(plan), math.inf
+        if operation is None:  # the solver may have failed, so the plan is left to the check
+            return only_cutting_off(plan), investment
         if operation.value <= (UNSERVED_TOLERANCE_MW if price is None else FORGIVEN_MW):
             return None, investment
         corridors, bus_price = tools.study.case.corridors, operation.bus_price
@@ -58,7 +58,7 @@ class Subproblem:
         # Relief beyond what covers the need, whatever else changes, says nothing more.
         enough = operation.value - np.minimum(taken, 0) @ plan - np.minimum(added, 0) @ (self._caps - plan)
         if not math.isfinite(enough):
-            return only_cutting_off(plan), math.inf
+            return only_cutting_off(plan), investment
         if self._model in ("dc", "disjunctive") or added.max() > enough:
             added, taken = np.minimum(added, enough), np.minimum(taken, enough)
         if price is None:
@@ -111,7 +111,8 @@ def decompose(tools: Toolbox, models: Sequence[Model]) -> Unproved | None:
                         None,
                     ) or subproblems[level].cut(plan)
                     if least_cost < tools.incumbent:
-                        tools.offer(tools.prune(plan))
+                        if tools.offer(tools.prune(plan)) is None:
+                            tools.offer(plan)
                     if cut is None:
                         break
                     master.add(cut)

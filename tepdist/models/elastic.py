@@ -15,7 +15,7 @@ from tepdist.problem.states import OperatingState, Outage
 from tepdist.problem.study import Study
 
 UNRATED_MW = 1e9
-"""Stands in for a missing rating, so that no circuits times no rating is 0."""
+"""A rating this high counts as none: a flow that rested on it would leave round-off above the solver's tolerance."""
 
 FICTITIOUS_RATING = 10
 """A fictitious circuit may carry this times its share, so that it seldom limits an angle."""
@@ -147,7 +147,8 @@ class ElasticLP:
         self.link_flow = program.columns(model.link_flow.values())
         self.angles = program.columns(model.network[0].angle.values())
         self.balance = program.rows(model.network[0].balance.values())
-        self._limits = [np.clip(study.flow_limits_mw(after), -UNRATED_MW, UNRATED_MW) for after in (False, True)]
+        limits = np.array([study.flow_limits_mw(after) for after in (False, True)])
+        self._limits = np.where(np.abs(limits) < UNRATED_MW, limits, np.copysign(np.inf, limits))
         _, self._reactance, self._shift = scaled_angles(study)
         self._after_outage = [False] * networks
         self._prices: Floats | None = np.zeros(0)
@@ -164,9 +165,12 @@ class ElasticLP:
             self._set_circuits(position, new, outage)
         solution = None if self._cold else self._program.solve_lp()
         # A changed coefficient can leave the old basis too ill-conditioned to use.
-        if solution is None or solution.status not in (Status.OPTIMAL, Status.INFEASIBLE):
+        if solution is None or not (solution.status is Status.OPTIMAL or self._is_infeasible(solution)):
             solution = self._solve_cold()
         return ElasticSolution(self, solution) if solution.status is Status.OPTIMAL else None
+
+    def _is_infeasible(self, solution: LpSolution) -> bool:
+        return self._program.safe_bound(solution).bound == np.inf
 
     def _solve_cold(self) -> LpSolution:
         """Find a first basis with HiGHS's usual aids, without which a large network takes many seconds."""
@@ -221,6 +225,6 @@ class ElasticLP:
         changed = np.flatnonzero(circuits != before)
         if len(changed):
             rated = np.maximum(circuits[changed], FICTITIOUS_RATING * self._fictitious)
-            least, most = self._limits[after_outage][:, changed] * rated
+            least, most = np.where(rated > 0, self._limits[int(after_outage)][:, changed], 0) * rated
             self._program.set_bounds(columns[changed], least, most)
         return changed

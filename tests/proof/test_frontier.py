@@ -1,6 +1,7 @@
 import math
 import pickle
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ from tepdist.proof.frontier import Frontier
 from tepdist.proof.nodes import Domain
 from tepdist.proof.program import NodeLP, Solution
 from tepdist.proof.tree import Tree
+from tepdist.store.reader import read_checkpoint, read_header
 from tests.inline import InlineWorker, bound_of, drive, is_proved
 from tests.networks import make_case, paper_case
 from tests.oracle import brute_force
@@ -275,3 +277,31 @@ def test_the_bound_counts_the_cost_of_each_generator():
         assert operated.value + 10 * circuits == pytest.approx(cost)
     assert solve_within(study, study.lower, np.array([[2]])).bound == pytest.approx(190)
     assert cost_step(study) == 0
+
+
+def test_a_released_checkpoint_resumes_with_its_nodes_and_bound():
+    folder = Path(__file__).parents[1] / "store" / "format-1"
+    study = read_header(folder)[0]
+    plans, tables = read_checkpoint(folder, study, [])
+    frontier, worker = Frontier(study), InlineWorker(study)
+    frontier.load(tables)
+    assert (frontier.bound, frontier.tree.bound.tolist()) == (99, [pytest.approx(98.9987)])
+    assert {name: set(table) for name, table in frontier.save().items()}.items() <= {
+        name: set(table) for name, table in tables.items()
+    }.items()
+    worker.offer(plans[0].plan)
+    assert drive(frontier, worker=worker).incumbent == frontier.bound == 180
+
+
+def test_cuts_that_a_released_version_saved_mean_the_same():
+    corridors = [(1, 2, 1, 0.1, 100, 10, 5), (1, 3, 1, 0.1, 50, 9, 5), (3, 2, 0, 0.1, 40, 30, 5)]
+    frontier = Frontier(study := Study(make_case([0, 210, 30], [300, 0, 20], corridors), security="n-1"))
+    cuts = {
+        "columns": [[26, 29, 31, 32, 35, 37], [26, 28, 32, 34]],
+        "values": [[-0.01, 0.01, 0.025, 9.001000100009977, 1.0, 1.0], [0.01, 0.025, 1.0, 1.0]],
+        "side": [-2.0, 3.0],
+    }
+    frontier.load({"proof_outages": {"scenario": [0], "corridor": [0], "new": [0]}, "proof_cuts": cuts})
+    program = NodeLP(study, frontier.outages)
+    program.take_cuts(frontier.cuts)
+    assert [program.solve(rounds).bound for rounds in (0, 3)] == pytest.approx([20.9999, 30])
