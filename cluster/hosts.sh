@@ -6,10 +6,13 @@
 #
 # The token is $RAY_AUTH_TOKEN, or else the file $RAY_AUTH_TOKEN_PATH or ~/.ray/auth_token; the head makes that file if
 # there is none. PORT (6379) is the head's port, and CORES the number of cores that this host gives.
+#
+# The head exits as tepdist does, with 0 for a plan, 1 for none and 2 for bad input, but with 3 if the run failed, even
+# with a plan. Only after 3 is it worth trying again, with `resume`.
 set -euo pipefail
 
 if [ $# -lt 3 ] || { [ "$1" != head ] && [ "$1" != worker ]; }; then
-    sed -n '2,8s/^# \{0,1\}//p' "$0" >&2
+    sed -n '2,11s/^# \{0,1\}//p' "$0" >&2
     exit 2
 fi
 role=$1 here=$2 port=${PORT:-6379}
@@ -73,11 +76,29 @@ if [ "$role" = worker ]; then
     echo "Joined the head at $1:$port" >&2
     wait "$ray_pid"
 else
+    run='' before=''
+    for word in "$@"; do
+        if [ "$before" = --out ] || [[ $word = --out=* ]] || { [ "$1" = resume ] && [ -e "$word/run.json" ]; }; then
+            run=${word#--out=}
+        fi
+        before=$word
+    done
+    if [ "$1" = solve ] && [ -z "$run" ]; then
+        run=runs/$(date +%Y%m%d-%H%M%S)-$$
+        set -- "$@" --out "$run"
+    fi
+
     start_ray --head --port "$port" --include-dashboard=false --temp-dir "$scratch"
     tepdist "$@" --address "$here:$port" &
     run_pid=$!
     trap 'kill "$run_pid" 2>/dev/null || true' INT TERM
     # A signal cuts `wait` short, while tepdist is still saving.
     while kill -0 "$run_pid" 2>/dev/null; do wait "$run_pid" || true; done
-    wait "$run_pid"
+    code=0
+    wait "$run_pid" || code=$?
+    if [ "$code" != 2 ] && [[ $(tepdist status "$run" --json 2>/dev/null) = *'"status": "failed"'* ]]; then
+        echo "error: the run in $run failed; resume carries on from what it saved" >&2
+        code=3
+    fi
+    exit "$code"
 fi

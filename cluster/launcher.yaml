@@ -3,11 +3,13 @@
 #   pip wheel --no-deps --wheel-dir dist .
 #   ray up cluster/launcher.yaml
 #   ray exec cluster/launcher.yaml --tmux 'tepdist solve northeast87-p1 --time-limit 8h --out p1 --address auto'
+#   ray exec cluster/launcher.yaml 'tepdist status p1'
 #   ray rsync-down cluster/launcher.yaml p1 .
 #   ray down cluster/launcher.yaml
 #
 # `ray up` makes a token and copies it to every machine. The run takes every core that is up;
-# give --workers to ask the autoscaler for more.
+# give --workers to ask the autoscaler for more. Nothing is tried again by itself, and `solve` exits with 0 if a run
+# fails with a plan: read the status before `ray down`, and `resume` a run that has failed.
 cluster_name: tepdist
 max_workers: 8
 
@@ -25,7 +27,7 @@ available_node_types:
     resources: { CPU: 0 } # the head's cores are for the driver and the actor
     node_config:
       InstanceType: m6i.large
-      ImageId: IMAGE # Ubuntu 24.04, or another with Python 3.11 or later
+      ImageId: IMAGE # Ubuntu 24.04, or another with Python 3.11 to 3.14
   worker:
     min_workers: 2
     max_workers: 8
