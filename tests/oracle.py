@@ -98,7 +98,7 @@ def _charge(state, shed_mw):
 
 @cache
 def _least_charge(study):
-    """What shedding costs even with everything built and no voltage law."""
+    """What shedding costs even with everything built and no KVL."""
     plenty = tuple(np.minimum(study.upper, 100).astype(int).tolist())
     return sum(_charge(state, _worst(study, state, plenty, relaxed=True)) for state in study.states)
 
@@ -158,7 +158,7 @@ def _worst(study, state, new, relaxed):
 
 
 def _solve(study, state, networks, relaxed):
-    """Columns: generation, shedding and links, then each network's angles and the flows free of the voltage law.
+    """Columns: generation, shedding and links, then each network's angles and the flows free of KVL.
 
     If `relaxed`, no flow obeys that law and any of the new circuits may be left unbuilt.
     """

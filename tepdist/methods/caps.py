@@ -39,7 +39,7 @@ def solve_with_caps(tools: Toolbox, first_cap: int, within: Within) -> Unproved 
             caps = np.minimum(caps + low * (1 + caps // 2), tools.upper).astype(np.int64)
             low = (beyond(caps) < tools.incumbent * (1 - OPTIMAL_GAP / 2)) & (tools.incumbent < math.inf)
     if tools.seconds_left() and proved < tools.incumbent * (1 - OPTIMAL_GAP):
-        return Unproved("ended without a proof, as its MILP only relaxes this study within HiGHS's tolerances")
+        return Unproved("ended without a proof, as its MILP is only a relaxation of this study")
     return None
 
 

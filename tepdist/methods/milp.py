@@ -20,6 +20,7 @@ def milp(tools: Toolbox) -> Unproved | None:
             caps[None],
             cutoff=tools.incumbent,
             seconds_left=tools.seconds_left,
+            timed=not tools.worker.counted,
             on_plan=tools.worker.offer,
             on_bound=report,
             lenient=True,

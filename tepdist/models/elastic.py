@@ -106,7 +106,7 @@ class ElasticSolution:
 
     @property
     def free_flow_mw(self) -> Floats:
-        """The flow on circuits that are free of the voltage law."""
+        """The flow on circuits that are free of KVL."""
         return self.solution.x[self.lp.networks[0].free]
 
     @property

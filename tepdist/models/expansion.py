@@ -30,6 +30,7 @@ def solve_within(
     *,
     cutoff: float = math.inf,
     seconds_left: Callable[[], float] = lambda: math.inf,
+    timed: bool = False,
     on_plan: Callable[[Plan], Any] | None = None,
     on_bound: Callable[[float], Any] | None = None,
     relaxed: bool = False,
@@ -43,6 +44,8 @@ def solve_within(
     Every scenario is served intact and after each of `outages`; the study's other outages are left out. With `relaxed`,
     circuits above `lower` are free of KVL. The bound covers all that the check passes only if `lenient`, and is HiGHS's
     own word: see `trust.doubts`. `options` go to HiGHS, over those for small neighbourhoods.
+
+    In a large model HiGHS seldom asks for `seconds_left`. With `timed` it watches a clock too, so it may not repeat.
     """
     lower = np.maximum.accumulate(np.maximum(lower, study.lower)).astype(np.int64)
     upper = np.minimum.accumulate(np.minimum(upper, study.upper)[::-1])[::-1].astype(np.int64)
@@ -54,6 +57,8 @@ def solve_within(
     below = cutoff * (1 - OPTIMAL_GAP / 2)
     settings = {"mip_rel_gap": OPTIMAL_GAP / 2, "mip_abs_gap": 0.0, "random_seed": seed % 2**31}
     program = Program(model, **{**QUICK, **settings, **options})
+    if timed:
+        program.set_options(time_limit=max(seconds_left(), 0.0))
     columns = program.columns(model.new_circuits.values())
 
     def plan_of(x: Floats) -> Plan:

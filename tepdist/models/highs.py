@@ -49,6 +49,7 @@ _STATUS = {
     highspy.HighsModelStatus.kObjectiveBound: Status.CUT_OFF,
     highspy.HighsModelStatus.kIterationLimit: Status.OUT_OF_ITERATIONS,
     highspy.HighsModelStatus.kInterrupt: Status.OUT_OF_TIME,
+    highspy.HighsModelStatus.kTimeLimit: Status.OUT_OF_TIME,
 }
 
 
@@ -63,15 +64,15 @@ class LpSolution:
 
     @cached_property
     def x(self) -> Floats:
-        return np.array(self._solution.col_value)
+        return _floats(self._solution.col_value)
 
     @cached_property
     def row_duals(self) -> Floats:
-        return np.array(self._solution.row_dual) * self._unit
+        return _floats(self._solution.row_dual) * self._unit
 
     @cached_property
     def reduced_costs(self) -> Floats:
-        return np.array(self._solution.col_dual) * self._unit
+        return _floats(self._solution.col_dual) * self._unit
 
 
 class MilpSolution(NamedTuple):
@@ -306,7 +307,8 @@ class Program:
             solution = self.solve_lp(seconds_left=seconds_left)
             if solution.status is Status.OPTIMAL:
                 found(solution.objective, solution.x)
-            return MilpSolution(solution.status, min(self.safe_bound(solution).bound, cutoff), objective, best)
+            bound = {Status.OPTIMAL: solution.objective, Status.INFEASIBLE: math.inf}.get(solution.status, -math.inf)
+            return MilpSolution(solution.status, min(bound, cutoff), objective, best)
         self.restart(solve_relaxation=False, objective_bound=float(cutoff / unit), simplex_iteration_limit=2**31 - 1)
         spend(workload.milp_start(entries))
         with _subscribed(highs.cbMipImprovingSolution, improved), _subscribed(highs.cbMipInterrupt, poll):
@@ -354,6 +356,10 @@ class Program:
             kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
             lp.integrality_ = [kinds[whole] for whole in self.integer.tolist()]
         return lp
+
+
+def _floats(values: list[float]) -> Floats:
+    return np.fromiter(values, float, len(values))  # twice as quick as `np.array`
 
 
 def _checked(status: Any) -> None:

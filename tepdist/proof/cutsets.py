@@ -46,6 +46,7 @@ class CutSets:
         self.capacity[~self.rated] = 0
         self.others = np.setdiff1d(balance.indices, self.flow)  # existing circuits, generation, shedding and links
         self.incidence = balance[:, self.others]
+        self.touches, self.weights = abs(self.incidence).sign(), abs(self.incidence).T.tocsr()
         self.load, self.bounds, self.width = load, bounds[:, self.others], balance.shape[1]
         self.buses = len(load)
         self.remembered = np.zeros((0, self.buses), bool)
@@ -93,7 +94,7 @@ class _Point:
         self.distance = np.where(self.free, 1e9, np.abs(value - self.anchor))
         self.lack = network.load - network.incidence @ self.anchor
         loose = self.distance > 1e-6
-        terms = (network.incidence * (self.sign * self.distance)).T.tocsr()
+        terms = _scaled_columns(network.incidence, self.sign * self.distance).T.tocsr()
         self.loose = vstack([terms[loose], -terms[self.free]]) if self.free.any() else terms[loose]
 
     def grow(self, rng: Generator) -> Flags:
@@ -105,8 +106,7 @@ class _Point:
             (spare / scale + rng.uniform(0.02, 0.3) * rng.random(len(spare)), (self.tail, self.head)),
             shape=(buses, buses),
         )
-        crossing = abs(self.network.incidence)
-        through = (crossing.sign() * (self.distance / scale + 1e-3)) @ crossing.T
+        through = _scaled_columns(self.network.touches, self.distance / scale + 1e-3) @ self.network.weights
         ties = (ties + ties.T + through).tocsr()
         ends = np.unique([self.tail[self.fractional], self.head[self.fractional]])
         chosen = rng.permutation(ends)[: min(tuned.seeds, 2 + MOST_CELLS // (tuned.largest_growth * buses))]
@@ -188,6 +188,11 @@ class _Point:
         matrix = csr_array((values / scale[rows], (rows, columns)), shape=(len(sets), network.width))
         matrix.eliminate_zeros()
         return matrix, (remainder * steps + on_others @ self.anchor) / scale
+
+
+def _scaled_columns(matrix: csr_array, factors: Floats) -> csr_array:
+    """SciPy's own product goes through two other formats."""
+    return csr_array((matrix.data * factors[matrix.indices], matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
 def _terms(

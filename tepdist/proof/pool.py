@@ -69,6 +69,7 @@ class Pool:
         new = np.flatnonzero(~np.isin(marks, self.marks))
         if not len(new):
             return
+        spend(1e-3 + 2e-8 * self.cuts.rows.nnz)
         self.cuts, self.marks = self.cuts + cuts[first[new]], np.append(self.marks, marks[new])
         self.used = np.append(self.used, np.full(len(new), self.clock - self.parameters.grace))
         self.uses = np.pad(self.uses, (0, len(new)))

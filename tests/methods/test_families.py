@@ -9,7 +9,7 @@ from tepdist.methods.benders import Subproblem
 from tepdist.methods.toolbox import Toolbox
 from tepdist.problem.errors import InputError
 from tepdist.problem.study import Study
-from tepdist.problem.work import Alternatives
+from tepdist.problem.work import Alternatives, Standing
 from tests import oracle
 from tests.inline import InlineWorker, bound_of, drive, is_proved
 from tests.networks import make_case, paper_case
@@ -104,6 +104,19 @@ def test_a_first_cap_on_circuits_does_not_hide_the_optimum(method):
     worker = drive(planner)
     assert worker.incumbent == 40 and is_proved(planner, worker)
     assert max(worker.bounds) <= 40 + 1e-6
+
+
+@pytest.mark.parametrize("method", ["milp", "benders"])
+def test_a_proof_that_the_branch_and_cut_took_over_resumes_there(method):
+    # Shedding is needed, at a price too high for the MILP, which takes the plan that is cheaper to build.
+    corridors = [(1, 2, 0, 0.1, 100, 10, 1), (1, 2, 0, 0.1, 100.00002, 20, 1)]
+    study = Study(make_case([0, 101], [101, 0], corridors, route=["a", "a"], route_max_new=[1, 1]), shed_cost=1e9)
+    first, second = make_planner(study, method=method), make_planner(study, method=method)
+    worker = drive(first, on_step=lambda planner, _: planner.save())
+    assert not is_proved(first, worker)
+    second.load(first.save())
+    assert second.next_task(Standing(tuple(worker.plans))).strategy == "branch-and-cut"
+    assert drive(first, worker=worker).best.tolist() == [[0, 1]] and is_proved(first, worker)
 
 
 @pytest.mark.parametrize(

@@ -31,7 +31,7 @@ def test_each_formulation_matches_brute_force(study):
 
 @pytest.mark.parametrize("model", ["dc", "hybrid"])
 @pytest.mark.parametrize("seed", range(2))
-def test_a_box_with_circuits_sure_to_stand(seed, model):
+def test_a_domain_with_circuits_sure_to_stand(seed, model):
     study = tiny_study(seed, model=model, unlimited=False, security="n-1")
     lower = np.minimum(np.random.default_rng(seed).integers(3, size=study.shape), study.upper).astype(int)
     upper = lower + 1
@@ -56,7 +56,7 @@ def test_m_between_islands_covers_the_longest_path():
     assert whole(study).plan.tolist() == [[1, 1, 0]]
 
 
-def test_the_relaxation_frees_new_circuits_of_the_voltage_law():
+def test_the_relaxation_frees_new_circuits_of_kvl():
     study = Study(make_case([0, 100], [100, 0], [(1, 2, 1, 0.1, 50, 90, 2), (1, 2, 0, 0.4, 100, 10, 4)]))
     assert [whole(study, relaxed=relaxed).bound for relaxed in (True, False)] == pytest.approx([10, 40])
 

@@ -5,6 +5,8 @@ PROGRAM = """
 import sys
 import tepdist.methods
 assert "scipy.stats" not in sys.modules
+from tepdist.models import _Deferred
+assert _Deferred("scipy.stats").norm.cdf(0) == 0.5
 import scipy.stats
 from pyomo.common.dependencies import scipy as through_pyomo
 assert through_pyomo.stats.norm.cdf(0) == scipy.stats.norm.cdf(0) == 0.5

@@ -27,7 +27,7 @@ from tests.tiny import adding_overloads, outage_removes_short_path, preventive_i
 
 
 class Hurried(InlineWorker):
-    """Gives each task a few linear programs, so that nodes are split and handed back all the time."""
+    """Gives each task a few linear programs, so that nodes are branched and handed back all the time."""
 
     def __init__(self, study, calls=12):
         super().__init__(study)
