@@ -111,8 +111,9 @@ def decompose(tools: Toolbox, models: Sequence[Model]) -> Unproved | None:
                         None,
                     ) or subproblems[level].cut(plan)
                     if least_cost < tools.incumbent:
-                        if tools.offer(tools.prune(plan)) is None:
-                            tools.offer(plan)
+                        tools.offer(tools.prune(plan))
+                    if least_cost < tools.incumbent:  # pruning gained nothing, and the cut may rule out the plan itself
+                        tools.offer(plan)
                     if cut is None:
                         break
                     master.add(cut)
