@@ -142,7 +142,7 @@ def resumed(folder: Path) -> Run:
     began = time.monotonic()
     command = [TEPDIST, "resume", str(folder), f"--time-limit={RESUMED_SECONDS}", "--json"]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
-        # A sitting first saves its status once it has loaded the checkpoint and handed out tasks.
+        # A resume first saves its status once it has loaded the checkpoint and handed out tasks.
         while read_run(folder).summary.sittings == before.sittings:
             if process.poll() is not None:
                 raise SystemExit(f"{' '.join(command)} did not search")

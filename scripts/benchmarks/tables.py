@@ -235,7 +235,7 @@ class Benchmark:
         if run := self.runs.tepdist(Subject(P1, "WR"), self.seconds / 5, tag="_fed", then=fed):
             for workers, tasks, busy, driver, actor in run["fed"]:
                 row = {"Workers": f"{workers:,}", "Tasks a second": f"{tasks:.0f}", "Workers busy": percent(busy)}
-                yield row | {"Driver and relay, of a core": percent(driver), "Actor, of a core": percent(actor)}
+                yield row | {"Driver and gateway, of a core": percent(driver), "Actor, of a core": percent(actor)}
 
     def security(self) -> Rows:
         for source in (self.south46, P1):

@@ -20,6 +20,7 @@ from tepdist.problem.work import Task
 from tepdist.runtime.messages import Order, Report
 from tepdist.runtime.pool import THREAD, WorkerPool
 
+OPENING_UNITS = 3.0  # about what Ray takes to start
 HANDOVER_UNITS = 0.002  # from one task to the next, so that even tasks that charge nothing use up the limit
 SHARE_AFTER_SECONDS = 30.0  # with no new worker for this long, the cluster has no more, and slots share
 
@@ -42,7 +43,9 @@ class Assigned:
 class CountedSchedule:
     counted = True
 
-    def __init__(self, pool: WorkerPool, workers: int, limit: float, opening: float) -> None:
+    def __init__(self, pool: WorkerPool, workers: int, limit: float, ray_delay: float) -> None:
+        opening = ray_delay + OPENING_UNITS if workers > 1 and ray_delay + OPENING_UNITS < limit else math.inf
+        self.ray_delay = ray_delay if opening < math.inf else math.inf
         self.pool, self.now, self.workers = pool, 0.0, 1
         self.lost_state = False  # a slot has had to move, so the run may not repeat
         self._most, self._limit, self._opening = workers, limit, opening

@@ -3,8 +3,9 @@
 import itertools
 import logging
 import pickle
+import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -47,21 +48,21 @@ class OfferStarts:
 
 @dataclass
 class Driver:
-    """One `solve` or `resume`. `deadline` is on the monotonic clock; `asked_to_stop` is polled."""
+    """One `solve` or `resume`. `deadline` is on the monotonic clock."""
 
     planner: Planner
     schedule: TimedSchedule | CountedSchedule
-    recorder: Recorder
     settings: Settings
     deadline: float
-    asked_to_stop: Callable[[], bool]
+    signalled: threading.Event
 
     def __post_init__(self) -> None:
         self.workers, self.retries, self.tickets = self.schedule.pool, Retries(), itertools.count(1)
         self.running: dict[int, Try] = {}
         self.poll_due = 0.0
 
-    def run(self, starts: Sequence[Plan] = ()) -> None:
+    def run(self, recorder: Recorder, starts: Sequence[Plan] = ()) -> None:
+        self.recorder = recorder
         if starts:
             self.planner.add_starts(starts)
             self.retries.waiting.append(Try(OfferStarts(starts)))
@@ -70,7 +71,7 @@ class Driver:
             self._finish(self._work())
         except RayLostError as error:
             self.recorder.update(reasons=(str(error),))
-            self._finish("stopped" if self.asked_to_stop() else "failed")
+            self._finish("stopped" if self._asked_to_stop() else "failed")
         except BaseException as error:
             # The planner may be half way through a change, so its last checkpoint stands.
             status = "stopped" if isinstance(error, KeyboardInterrupt) else "failed"
@@ -183,10 +184,13 @@ class Driver:
             return None
         return proved or goal
 
+    def _asked_to_stop(self) -> bool:
+        return self.signalled.is_set() or self.recorder.writer.asked_to_stop()
+
     def _cut_short(self) -> Status | None:
         if (now := time.monotonic()) >= self.poll_due:
             self.poll_due = now + POLL_SECONDS
-            if self.asked_to_stop():
+            if self._asked_to_stop():
                 return "stopped"
         return "time_limit" if now >= self.deadline else None
 
@@ -222,7 +226,7 @@ class Driver:
         listed_all = self.planner.listed_all and not recorder.summary.bound_withdrawn
         recorder.update(status=status, reasons=reasons, workers=0, hosts=(), listed_all=listed_all)
         recorder.save_and_show(self.planner, last=True)
-        log.info("the run in %s has ended: %s", recorder.folder, status)
+        log.info("the run in %s has ended: %s", recorder.writer.folder, status)
 
     def _last_reports(self, seconds: float) -> Iterator[Report]:
         self.workers.announce(self.recorder.pool.best, halted=True)

@@ -29,6 +29,7 @@ MOST_RESTARTS = 3
 MOST_FAILED_STARTS = 10  # in a row, with no worker left
 HUNG_FACTOR, HUNG_SECONDS = 1.5, 60.0  # a task has hung after its time times the one, plus the other to build models
 SLOWEST_UNIT_SECONDS = 10.0  # counted work may go this slowly on a busy machine
+PULSE_SECONDS, MOST_PULSES = 0.05, 400  # a counted task tells how far it is this often, up to so many a second in all
 WATCH_SECONDS = 0.25
 LONELY_SECONDS = 20.0  # with no worker, before the user is told
 
@@ -70,10 +71,13 @@ class WorkerPool:
         self._halted = False
         self._ray_due, self._watch_due, self._lonely_at = math.inf, 0.0, math.inf
 
-    def begin(self, study: Study, pool_size: int, counted: bool, pulse_seconds: float) -> None:
+    def begin(self, study: Study, pool_size: int, counted: bool, ray_delay: float) -> None:
+        """Where the driver's thread can work meanwhile, Ray is not started for `ray_delay` seconds."""
+        pulse_seconds = max(PULSE_SECONDS, (self.wanted or 1) / MOST_PULSES) if counted else math.inf
         self._run, self._restarts, self._briefed, self._halted = next(self._runs), 0, set(), False
         self._terms = say.Terms(self._run, study, pool_size, counted, pulse_seconds)
         self._lonely_at = time.monotonic() + LONELY_SECONDS
+        self.open_ray(ray_delay if self.use_thread else 0.0)
 
     def open_ray(self, after: float = 0.0) -> None:
         self._ray_due = time.monotonic() + after

@@ -32,7 +32,7 @@ class Recorder:
     def __init__(
         self, writer: RunWriter, saved: SavedRun, started: float, show: Callable[[Progress], object] | None
     ) -> None:
-        self._writer, self._show, self.folder = writer, show or (lambda _: None), writer.folder
+        self.writer, self._show = writer, show or (lambda _: None)
         self._origin = started - saved.summary.seconds
         self.pool = Pool(pool_size(saved.settings.listing), saved.plans)
         self.summary = Summary(sittings=saved.summary.sittings + 1, warnings=saved.summary.warnings)
@@ -129,7 +129,7 @@ class Recorder:
 
     def save_and_show(self, planner: Planner | None, last: bool = False) -> None:
         """Plans go first, so that no saved bound or frontier leaves out a plan that is not on disk."""
-        writer, due = self._writer, last or time.monotonic() >= self._checkpoint_due
+        writer, due = self.writer, last or time.monotonic() >= self._checkpoint_due
         improved = self.pool.incumbent != self._shown_cost
         if self._plans_changed and (improved or due):
             writer.save_plans(self.pool.plans)
@@ -140,13 +140,11 @@ class Recorder:
             writer.save_records(Event, self._events)
         if due:
             writer.save_records(Tally, self._tallies.values())
-            began = time.monotonic(), time.thread_time()
+            began, cpu = time.monotonic(), time.thread_time()
             if planner:
                 mark: Tables = {WITHDRAWN_TABLE: {}} if self.summary.bound_withdrawn else {}
                 writer.save_checkpoint(self.pool.plans, planner.save() | mark)
-            self._checkpoint_due = began[0] + max(
-                CHECKPOINT_SECONDS, (time.thread_time() - began[1]) / CHECKPOINT_SHARE
-            )
+            self._checkpoint_due = began + max(CHECKPOINT_SECONDS, (time.thread_time() - cpu) / CHECKPOINT_SHARE)
         self.update(lower_bound=self.bound, seconds=self.seconds)
         writer.save_summary(self.summary)
         self._shown_at, self._shown_cost = time.monotonic(), self.pool.incumbent

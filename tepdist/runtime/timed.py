@@ -13,7 +13,8 @@ class TimedSchedule:
 
     counted = False
 
-    def __init__(self, pool: WorkerPool, workers: int | None, deadline: float) -> None:
+    def __init__(self, pool: WorkerPool, workers: int | None, deadline: float, ray_delay: float) -> None:
+        self.ray_delay = ray_delay
         self.pool, self._most, self._deadline = pool, workers or pool.wanted or math.inf, deadline
 
     @property

@@ -12,7 +12,7 @@ import pytest
 from tepdist.problem import effort
 from tepdist.problem.work import Findings, Planner
 from tepdist.runtime import counted
-from tepdist.runtime.invocation import OPENING_UNITS, Invocation
+from tepdist.runtime.invocation import Invocation
 from tests.planners import GARVER_CORRIDORS
 from tests.processes import PATIENCE
 from tests.runtime.test_driver import GARVER, Call, Listed, outcome, solve
@@ -84,7 +84,7 @@ def test_a_run_repeats_however_fast_its_workers_are_however_soon_they_start_and_
     first = whole_story()
     (status, cost, bound), warnings, _, [(_, work)], calls = first
     assert (status, warnings) == ("work_limit", ()) and 0 < bound < cost
-    assert work == pytest.approx(OPENING_UNITS + 3 * (8 - OPENING_UNITS), rel=0.15)
+    assert work == pytest.approx(counted.OPENING_UNITS + 3 * (8 - counted.OPENING_UNITS), rel=0.15)
     assert {call[3] for call in calls if call[0] == "next"} == {1, 3}
     thread_ray.start_seconds = 0.6
     assert whole_story() == first
