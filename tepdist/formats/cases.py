@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from tepdist.formats.assembly.case import assemble
-from tepdist.formats.columns import BUSES, CORRIDORS
+from tepdist.formats.columns import BUSES, CORRIDORS, GENERATORS
 from tepdist.formats.locate.files import candidates_in_file
 from tepdist.formats.locate.folders import blocks_in_folder, table_files
 from tepdist.formats.locate.workbooks import blocks_in_workbook
@@ -51,6 +51,8 @@ def read_case(source: str | Path, candidates: str | Path | None = None) -> Case:
             further.append(table)
     for schema in (BUSES, CORRIDORS):  # the lack of one is already a fault, but the other may have more
         tables.setdefault(schema.name, Table(schema, str(path), [], remarks))
+    if path.is_dir() and GENERATORS in table_files(path):
+        tables.setdefault(GENERATORS.name, Table(GENERATORS, str(path), [], remarks))
     name = Path(os.path.abspath(path)).name if path.is_dir() else path.stem
     further += _read_candidates(candidates, tables["buses"], BASE_MVA, remarks)
     return assemble(name, tables, further, remarks)

@@ -50,7 +50,7 @@ _LOAD = Column(
 _GEN = Column(
     "gen_mw", "power", "The most generation without redispatch. Blank is 0.",
     "Generation, Geração, Generación, Pg, Pgen, Generation level, Nível de geração, Nivel de generación",
-    "Dispatch, Despacho, Scheduled generation, Geração programada, Potência gerada, g, gi", blank=0,
+    "Dispatch, Despacho, Scheduled generation, Geração programada, Potência gerada, MW Inj, g, gi", blank=0,
 )
 _GEN_MAX = Column(
     "gen_max_mw", "power", "The most generation with redispatch. Blank is `gen_mw`.",
@@ -91,7 +91,8 @@ _FROM_TO = Column(
 BUSES = Schema("buses", "bus, nodes, barras, barra, barramentos, nodos, nudos, nós", (
     _BUS, _LOAD, _GEN, _GEN_MAX, _GEN_MIN,
     Column("gen_setpoint_mw", "power", "In place of `gen_mw`, where redispatch is to stay the default.", blank=0),
-    Column("shunt_mw", "power", "A shunt's draw at 1 pu voltage, added to the load. Blank is 0.", "Gs", blank=0),
+    Column("shunt_mw", "power", "A shunt's draw at 1 pu voltage, added to the load. Blank is 0.", "Gs", "Shunt G",
+           blank=0),
     replace(_IN_SERVICE, meaning="`no` isolates the bus, with all that is joined to it. Blank is `yes`."),
     _OUT_OF_SERVICE,
     Column("x", "position", "Position in the report's drawing, with `y`.", "Coord X, Coordenada X, Pos X"),
@@ -115,7 +116,7 @@ CORRIDORS = Schema(
     Column("capacity_mw", "power", "Rating of one circuit, or `unlimited`.",
            "Capacidade, Capacidad, Rating, FijMax, Fmax, Max flow, Fluxo máximo, Flujo máximo, Flow limit, rateA",
            "Limit, Max capacity, Thermal limit, Fij, Pmax, Smax, Cont rating, Continuous rating, Normal rating, "
-           "Thermal rating, Line rating, Line capacity, Line limit",
+           "Thermal rating, Line rating, Line capacity, Line limit, Summer rating",
            required=True, blank=None, least=0, unlimited=True),
     Column("cost", "cost",
            "Cost of one new circuit, in any one unit, or per km or mile. May be blank where `max_new` is 0.",
@@ -161,8 +162,8 @@ SCENARIOS = Schema("scenarios", "scenario, cenários, cenário, escenarios, esce
 ))
 
 GENERATORS = Schema("generators", "generator, gen, geradores, generadores", (
-    replace(_BUS, meaning="The generator's bus.", fallbacks="Nó"), _GEN, _GEN_MAX, _GEN_MIN, _IN_SERVICE,
-    _OUT_OF_SERVICE,
+    replace(_BUS, meaning="The generator's bus.", fallbacks="Nó, gen_bus"), _GEN, _GEN_MAX, _GEN_MIN,
+    _IN_SERVICE, _OUT_OF_SERVICE,
 ))
 
 LOADS = Schema("loads", "load, demand, demands, cargas, carga, demanda, demandas", (

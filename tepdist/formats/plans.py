@@ -28,9 +28,10 @@ def read_plan(path: str | Path, study: Study, notes: list[str] | None = None) ->
     """
     remarks, case = Remarks(), study.case
     data = read_bytes(path := Path(path))
-    sheets = [result_sheet(data, str(path))] if is_json(data) else sheets_of(data, path, remarks)
+    in_json = is_json(data) or path.suffix.lower() == ".json"
+    sheets = [result_sheet(data, str(path))] if in_json else sheets_of(data, path, remarks)
     (table,) = read_tables([plan_in_file(path, sheets, remarks)], remarks, bus_names=case.buses.name)
-    if is_json(data):
+    if in_json:
         _drop_other_numbers(table, case)
     given = table.names.keys()
     if not ("corridor" in given or "from_to" in given or {"from_bus", "to_bus"} <= given):

@@ -211,3 +211,33 @@ def test_candidates_in_a_format_that_is_not_read_are_warned_of(tmp_path):
     (write_folder(tmp_path / "case", two_buses()) / "candidates.json").write_text("[]")
     (warning,) = warnings_of(read_case(tmp_path / "case"))
     assert "not read: candidates.json" in warning
+
+
+@pytest.mark.parametrize("name", ["candidates", "generators"])
+@pytest.mark.parametrize("content", [b"", b"%PDF-1.7"])
+def test_a_file_that_cannot_be_read_is_the_one_fault(tmp_path, name, content):
+    tables = two_buses(buses="bus,load|1,0|2,250", generators="bus,pg|1,400", corridors=STANDING, candidates=CANDIDATES)
+    (write_folder(tmp_path / "case", tables) / f"{name}.csv").write_bytes(content)
+    (fault,) = faults_of(tmp_path / "case")
+    assert f"{name}.csv: is " in fault
+
+
+def test_tables_may_stand_side_by_side(tmp_path):
+    rows = "Buses,,,,Lines,,,,,Candidates|bus,load,gen,,from,to,x,rating,,from,to,x,rating,cost"
+    rows += "|1,0,400,,1,2,0.2,100,,1,2,0.3,100,10|2,250,0"
+    case = read_case(write_xlsx(tmp_path / "case", {"Data": rows_of(rows)}))
+    assert (case.buses.load_mw.tolist(), circuits_of(case), warnings_of(case)) == (
+        [0, 250],
+        [(1, False), (0, True)],
+        [],
+    )
+
+
+def test_matpowers_matrices_as_tables_are_read_without_a_warning(written):
+    tables = {
+        "buses": "BUS_I,BUS_TYPE,PD,QD,GS,BS,BUS_AREA,VM,VA,BASE_KV|1,3,0,0,0,0,1,1,0,230|2,1,250,40,0,5,1,1,3,230",
+        "gen": "GEN_BUS,PG,QG,QMAX,QMIN,VG,MBASE,GEN_STATUS,PMAX,PMIN,RAMP_10|1,250,3,99,-99,1,100,1,400,0,5",
+        "corridors": "F_BUS,T_BUS,BR_R,BR_X,RATE_A,RATE_B,RATE_C,TAP,SHIFT,BR_STATUS|1,2,0,0.2,99,110,120,0,0,1",
+    }
+    case = read_case(written(**tables, candidates=CANDIDATES))
+    assert (circuits_of(case), case.buses.gen_max_mw[0], warnings_of(case)) == ([(1, False), (0, True)], 400, [])

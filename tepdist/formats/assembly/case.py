@@ -54,7 +54,11 @@ def _buses(table: Table, generators: Table | None, index: BusIndex, live: Flags,
     if (blank := np.isnan(table.given("load_mw"))).any():
         remarks.notes.append(f"{table.where(blank)}: a blank load is read as 0")
     generation: tuple[Floats | None, ...]
-    if generators is None or not len(generators):
+    if generators is not None and not len(generators) and not any(map(table.gives, _GENERATION)):
+        if generators.headers:  # else it could not be read, which is already a fault
+            remarks.faults.append(f"{generators.place}: there is no generation, since the table has no rows")
+        generation = None, None, np.zeros(len(table))
+    elif generators is None or not len(generators):
         generation = _generation(table)
     else:
         if any(np.nan_to_num(table.given(name)).any() for name in _GENERATION):

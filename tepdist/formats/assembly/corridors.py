@@ -22,6 +22,9 @@ _WIDE_COSTS = 1e6  # the cheapest circuit is then within the gap at which a plan
 def corridors_of(tables: Sequence[Table], index: BusIndex, live: Flags, remarks: Remarks) -> Corridors:
     if not any(map(len, tables)) and not remarks.faults:
         remarks.faults.append(f"{tables[0].place}: the corridors table has no rows")
+    for table in tables:
+        if not len(table) and table.row_word == "row":  # a MATPOWER file need have no candidates
+            remarks.warn(f"{table.place}: the table has no rows")
     parts = [_figures(table, index, live) for table in tables]
     _warn_of_money([table for table, part in zip(tables, parts, strict=True) if part["max_new"].any()], remarks)
     route = tuple(name for table in tables for name in table.texts("route"))

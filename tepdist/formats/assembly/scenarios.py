@@ -1,5 +1,9 @@
 """From the table of scenarios to `Scenario`s."""
 
+import re
+import unicodedata
+from collections.abc import Iterable
+
 import numpy as np
 
 from tepdist.formats import limits
@@ -66,6 +70,7 @@ def _groups(table: Table, bus: Ints) -> dict[str, Ints]:
         if (first := spellings.setdefault(name.casefold(), name)) != name:
             table.fault(row, "scenario", f"{quoted(name)} and {quoted(first)} differ only in case; write them alike")
         by_name.setdefault(name, []).append(row)
+    _warn_of_twins(table, by_name)
     groups: dict[str, Ints] = {}
     for name, found in by_name.items():
         rows = np.array(found)
@@ -78,6 +83,14 @@ def _groups(table: Table, bus: Ints) -> dict[str, Ints]:
         else:
             groups[name] = rows
     return groups
+
+
+def _warn_of_twins(table: Table, names: Iterable[str]) -> None:
+    spellings: dict[str, str] = {}
+    for name in names:
+        spelling = re.sub(r"[\s_]|[.,;:]+$", "", unicodedata.normalize("NFKC", name))
+        if (first := spellings.setdefault(spelling, name)) != name:
+            table.remarks.warn(f"{table.place}: {quoted(first)} and {quoted(name)} are read as two scenarios")
 
 
 def _refuse_repeats(table: Table, name: str, rows: Ints, bus: Ints) -> None:

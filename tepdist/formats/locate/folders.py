@@ -5,7 +5,7 @@ from pathlib import Path
 
 from tepdist.formats.columns import BUSES, CASE_SCHEMAS, CORRIDORS, LOADS, Schema
 from tepdist.formats.headers import names_table
-from tepdist.formats.locate.files import blocks_in_file, is_same_file
+from tepdist.formats.locate.files import blocks_in_file, candidates_in_file, is_same_file
 from tepdist.formats.locate.leftovers import block_matters, blocks_if_any, name_matters, sheet_matters, tell_of_blocks
 from tepdist.formats.locate.rivals import corridor_tables, likeliest, names_candidates
 from tepdist.formats.remarks import Remarks, listed
@@ -56,6 +56,8 @@ def blocks_in_folder(folder: Path, candidates: Path | None, remarks: Remarks) ->
             remarks.faults.append(
                 f"{folder}: has no {schema.name}.csv, nor that table in another format{_hint(folder)}"
             )
+    unread = [path for path, sheets in others.items() if not any(found[sheet] for sheet in sheets)]
+    _refuse_unread_candidates(unread, used, remarks)
     loads = [path for path in others if names_table(path.stem, LOADS, wholly=True) and others[path]]
     if len(loads) == 1 and used and used[0].schema is BUSES and "load_mw" in used[0].lacks():
         used[0].excused = ("load_mw",)
@@ -85,6 +87,16 @@ def _named_blocks(
         if sheet_matters(sheet):
             remarks.warn(f"{sheet.place}: looks like part of the case, but is not read")
     return used
+
+
+def _refuse_unread_candidates(paths: list[Path], used: list[Block], remarks: Remarks) -> None:
+    """Where the lines have no cost because the file of candidates shows no table, the fault is that file's."""
+    lines = next((block for block in used if block.schema is CORRIDORS), None)
+    path = next((path for path in paths if names_candidates(path.stem)), None)
+    if lines and path and lines.role == "whole" and "cost" in lines.lacks():
+        lines.role = "standing"
+        with remarks.gathering():
+            used.append(candidates_in_file(path, remarks))
 
 
 def _tell_of_others(

@@ -44,7 +44,7 @@ def corridor_tables(named: list[Block], others: list[Block], more_candidates: bo
     if plain := [block for block in rivals if is_complete(block) and block.lacks() == _PARTLY]:
         rivals = [block for block in rivals if block.lacks() != {"existing"}]
     main = likeliest(rivals, remarks)
-    rest = [block for block in (*named, *others) if block is not main and block.rows and _may_be_input(block, main)]
+    rest = [block for block in (*named, *others) if block is not main and _may_be_input(block, main)]
     transformers = [block for block in rest if _lists_transformers(block) and is_complete(block)]
     candidates = [
         block

@@ -7,6 +7,7 @@ from tepdist.formats.headers import match, names_table
 from tepdist.formats.locate.files import blocks_in_file, is_same_file
 from tepdist.formats.locate.leftovers import blocks_if_any, sheet_matters, tell_of_blocks
 from tepdist.formats.locate.rivals import corridor_tables, is_complete, likeliest
+from tepdist.formats.locate.strips import strips_of
 from tepdist.formats.remarks import Remarks, listed, quoted
 from tepdist.formats.sheets.files import read_sheets
 from tepdist.formats.sheets.grid import Sheet, looks_numeric
@@ -20,7 +21,7 @@ GUIDE_SHEET = "guide"
 
 def blocks_in_workbook(path: Path, candidates: Path | None, remarks: Remarks) -> tuple[list[Block], list[Sheet]]:
     """The case's tables, and the sheets that hold none. `candidates` is the user's further file."""
-    sheets = [sheet for sheet in read_sheets(path, remarks) if not _is_guide(sheet)]
+    sheets = [strip for sheet in read_sheets(path, remarks) if not _is_guide(sheet) for strip in strips_of(sheet)]
     found = [block for sheet in sheets for block in blocks_if_any(sheet)]
     used = _buses_and_loads(path, sheets, found, remarks)
     if corridors := _rivals(sheets, CORRIDORS, found):

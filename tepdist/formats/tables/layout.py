@@ -17,7 +17,7 @@ from tepdist.problem.errors import InputError
 
 FULLEST_COUNT = 3  # cells in a line such as: base, 100, MVA
 _LAST_ROW_FOR_A_FIRST_HEADER = 1000  # so that a long file of something else is refused quickly
-_RULE = re.compile(r"[-=_*$€£%()\[\]\s\u2013\u2014]*")
+_RULE = re.compile(r"[-=_*`$€£%()\[\]\s\u2013\u2014]*")
 _TOTALS = {"total", "totals", "totais", "totales", "subtotal", "sum", "soma", "suma"}
 _COUNTED = re.compile(
     r"\b(buses|nodes|barras|nodos|nos|lines|linhas|lineas|branches|ramos|ramas|corridors|corredores|circuits|circuitos"

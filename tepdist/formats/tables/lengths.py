@@ -27,8 +27,8 @@ def length_column(block: Block) -> tuple[int, str] | None:
     for at, header in enumerate(block.headers):
         words = [word for word in words_of(header[:60]) if word not in _FILLERS]
         units, rest = [_UNITS[word] for word in words if word in _UNITS], [word for word in words if word not in _UNITS]
-        if len(units) <= 1 and len(rest) <= 1 and (rest[0] in _NAMES if rest else units and units != ["m"]):
-            return at, "".join(units)
+        if len(set(units)) <= 1 and len(rest) <= 1 and (rest[0] in _NAMES if rest else units and units != ["m"]):
+            return at, "".join(units[:1])
     return None
 
 

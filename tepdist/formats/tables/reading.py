@@ -85,7 +85,8 @@ def _take_units(block: Block, remarks: Remarks) -> set[int]:
 def _buses_joined(block: Block, columns: Chosen) -> set[Cell]:
     """The names at the ends of corridors, from rows too full to be a caption or a count."""
     rows = [row for row in block.rows if sum(cell != "" for cell in block.sheet.rows[row]) > FULLEST_COUNT]
-    ends = {block.sheet.cell(row, columns[name][0]) for name in _ENDS if name in columns for row in rows}
+    pairs = [[block.sheet.cell(row, columns[name][0]) for name in _ENDS if name in columns] for row in rows]
+    ends = {end for pair in pairs if "" not in pair for end in pair}
     if "from_to" in columns:
         ends = {end.strip() for cell in ends if "-" in str(cell) for end in str(cell).split("-")}
     return ends

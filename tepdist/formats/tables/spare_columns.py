@@ -13,6 +13,7 @@ from tepdist.formats.tables.choice import Chosen, is_vague, switches
 from tepdist.formats.tables.status import flag_of, says_off, status_of
 from tepdist.formats.units import UNITS, is_only_a_unit, split_per_length, units_in
 from tepdist.formats.words import meanings_of, mentions
+from tepdist.problem.case import BASE_MVA
 
 _DATES = "year ano date commission* decommission* retire* cod entrada"
 _STATES = (
@@ -38,6 +39,8 @@ _BEARS = {
 }
 _LABELS = "name nome nombre id uid owner area zone region country description label source"
 _RESULTS = "loading result* lmp"
+_OVER_TIME = "ramp* time start startup"
+_STILL_COUNTS = "but the row still counts; use a column in_service"
 _DC = {"dc", "hvdc", "vsc", "lcc", "ccat", "pst"}
 _ISOLATED = 4  # MATPOWER's and PSS/E's type of bus
 
@@ -69,7 +72,10 @@ def _what_cells_say(block: Block, header: str, cells: list[Cell]) -> str:
     texts = {
         text for text in texts if (not isinstance(text, Broken) and not mentions(header, _LABELS)) or says_off(text)
     }
-    found = {text: "but the row still counts; use a column in_service" for text in texts if says_off(text)}
+    found = {text: _STILL_COUNTS for text in texts if says_off(text)}
+    statuses = {text: status_of(text, switches(block)) for text in texts if len(text) > 1 and flag_of(text) is None}
+    if all(statuses.values()):  # a status column under some other name
+        found |= {text: _STILL_COUNTS for text, status in statuses.items() if status == "off"}
     if block.schema is CORRIDORS:
         found |= {text: "but the row is read as an AC line" for text in texts if _DC & {*meanings_of(text)}}
     if texts and all(len(text) > 1 and (is_only_a_unit(text) or split_per_length(text)[1]) for text in texts):
@@ -132,6 +138,10 @@ def _names_a_figure(block: Block, columns: Chosen, header: str, values: set[Cell
             return "emergency_mw" not in columns
         if mentions(header, "circuits ckts nckt parallel count tap* ratio") and values <= {None, 0.0, 1.0}:
             return mentions(header, "new max min") or (block.role == "candidates" and "max_new" not in columns)
+    if block.schema is GENERATORS and mentions(header, _OVER_TIME):  # each state is served by itself
+        return False
+    if mentions(header, "base sbase basemva mbase") and any(found.unit == "pu" for _, found in columns.values()):
+        return bool(values - {None, BASE_MVA})
     if not any(isinstance(value, float) for value in values):
         return mentions(header, "profile* perfil replace* exclusive direction*")
     powers = units_in(header) & (UNITS["power"].keys() - {"pu"}) and not mentions(header, "cost* custo* price base")

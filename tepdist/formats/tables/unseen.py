@@ -1,5 +1,7 @@
 """Cells that are read, although whoever looks at the workbook may take them to be gone or to say something else."""
 
+import re
+
 from tepdist.formats.remarks import Remarks, listed, quoted
 from tepdist.formats.tables.blocks import Block
 from tepdist.formats.tables.choice import Chosen
@@ -18,6 +20,9 @@ def warn_of_unseen(block: Block, columns: Chosen, remarks: Remarks) -> None:
     struck = {row for row, _ in sheet.struck}
     if rows := [row for row in (block.header_row, *block.rows) if row in struck and _is_struck(block, row, used)]:
         remarks.warn(f"{block.where(rows)}: struck through, but read all the same; delete what should not count")
+    rows = [row for row in block.rows if re.match(r"#|%|//", str(sheet.cell(row, 0)))]
+    if rows and len(rows) < len(block.rows):
+        remarks.warn(f"{block.where(rows)}: begins like a comment, but is read; delete what should not count")
     if sheet.stale and (rows := [row for row in block.rows if any((row, at) in sheet.stale for at in used)]):
         remarks.warn(
             f"{block.where(rows)}: formulas are read by their saved values, which may never have been calculated; "
