@@ -69,9 +69,7 @@ class Grid:
         """
         corridors, buses, standing = self.study.case.corridors, len(self.islands), np.flatnonzero(self.ohmic)
         ends = np.array([corridors.from_bus[standing], corridors.to_bus[standing]])
-        chain = np.array([self.references[:-1], self.references[1:]])  # lets one search reach every island
-        order, parent = depth_first_order(_graph(buses, *np.hstack([ends, chain])), 0, directed=False)
-        rank = np.argsort(order)
+        rank, parent = self._tree
         upper, lower = np.where(rank[ends[0]] < rank[ends[1]], ends, ends[::-1])
         # Of parallel corridors, only one belongs to the tree.
         down = np.flatnonzero(parent[lower] == upper)
@@ -80,6 +78,34 @@ class Grid:
         start[down], end[down] = upper[down], lower[down]
         part = connected_components(_graph(buses, start, end), connection="strong")[1]
         return (self.ohmic > 0) & (part[corridors.from_bus] != part[corridors.to_bus])
+
+    def sides(self, bridge: int) -> tuple[Flags, Flags]:
+        """The buses on the side of a bridge's `from_bus`, and those on the side of its `to_bus`."""
+        corridors, rank = self.study.case.corridors, self._tree[0]
+        start, end = corridors.from_bus[bridge], corridors.to_bus[bridge]
+        lower = start if rank[start] > rank[end] else end
+        below = (rank >= rank[lower]) & (rank < rank[lower] + self._subtree_sizes[lower])
+        above = (self.islands == self.islands[lower]) & ~below
+        return (below, above) if lower == start else (above, below)
+
+    @cached_property
+    def _tree(self) -> tuple[Ints, Ints]:
+        """Each bus's rank and parent in a depth-first search, which goes from island to island by their references."""
+        corridors, standing, references = self.study.case.corridors, self.ohmic > 0, np.sort(self.references)
+        start, end = (
+            np.append(corridors.from_bus[standing], references[:-1]),
+            np.append(corridors.to_bus[standing], references[1:]),
+        )
+        order, parent = depth_first_order(_graph(len(self.islands), start, end), 0, directed=False)
+        return np.argsort(order), parent
+
+    @cached_property
+    def _subtree_sizes(self) -> list[int]:
+        rank, parent = self._tree
+        sizes = [1] * len(rank)
+        for bus in np.argsort(rank)[:0:-1].tolist():
+            sizes[parent[bus]] += sizes[bus]
+        return sizes
 
     @cached_property
     def _listed(self) -> Ints:

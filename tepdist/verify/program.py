@@ -203,7 +203,8 @@ class Program:
         if highs.getModelStatus() == Status.kTimeLimit:
             raise TimeoutError
         iterations = max(highs.getInfo().simplex_iteration_count, 0)
-        spend(2e-4 + 1e-6 * self.height + iterations * (5e-6 + 2e-8 * self.height))
+        size = self.height**1.38  # the factors of a network fill in a little faster than it grows
+        spend(4e-4 + 9e-8 * size + iterations * (8e-6 + 4.4e-9 * size))
         return Status.kSolveError if outcome == highspy.HighsStatus.kError else highs.getModelStatus()
 
     def _bounds(self, variables: Ints, least: Floats, most: Floats) -> tuple[Any, Floats, Floats]:

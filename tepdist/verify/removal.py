@@ -9,7 +9,7 @@ import numpy as np
 from tepdist.problem.arrays import Floats, Ints
 from tepdist.problem.states import UNSERVED_TOLERANCE_MW, Outage
 from tepdist.verify.bottlenecks import Region
-from tepdist.verify.grid import Grid, islands
+from tepdist.verify.grid import Grid
 from tepdist.verify.point import OperatingPoint
 from tepdist.verify.powerflow import PowerFlow
 from tepdist.verify.sweep import LEAST_ELSEWHERE
@@ -48,14 +48,13 @@ class Removal:
         """Where the corridor is a bridge, the most that either side lacks or cannot send out."""
         if not self._all.bridges[corridor]:
             return None
-        corridors, left = self._study.case.corridors, self._all.ohmic[corridor] - 1
-        island = islands(self._study, self._all.ohmic * (np.arange(len(corridors)) != corridor))
+        left = self._all.ohmic[corridor] - 1
         outages = [self._study.outages[at] for at in self._own_outages(corridor)[:1]]
         states = [(None, left, self._grid.limits_mw), *((one, left - 1, self._emergency_mw) for one in outages)]
         found = []
-        for end, bus in enumerate((corridors.from_bus[corridor], corridors.to_bus[corridor])):
+        for end, side in enumerate(self._all.sides(corridor)):
             for importing in (True, False):
-                need_mw = Region(self._unpriced, scenario, island == island[bus], importing).need_mw
+                need_mw = Region(self._unpriced, scenario, side, importing).need_mw
                 for outage, circuits, (least, most) in states:
                     each_mw = most[corridor] if importing == bool(end) else -least[corridor]
                     found.append(Stranded(need_mw - (circuits * each_mw if circuits else 0), importing, outage))

@@ -1,5 +1,6 @@
 """What `solve` and `check` give back, as Python objects and as JSON."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 CORRIDOR = {"corridor": WHOLE, "from_bus": TEXT, "to_bus": TEXT, "circuits": WHOLE}
 FLOWS = pa.schema(CORRIDOR | {"flow_mw": REAL, "loading": REAL})
 DISPATCH = pa.schema({"bus": TEXT, "load_mw": REAL, "generation_mw": REAL, "shed_mw": REAL})
+SHED_DECIMALS = 6
 
 
 class Alternative(NamedTuple):
@@ -96,8 +98,10 @@ class Result:
 
     @property
     def load_shed_mw(self) -> float | None:
-        if self.cost is not None and self._run.study.shed_cost is None:
-            return 0.0
+        if self.cost is None or self.investment is None:
+            return None
+        if (known_mw := _shed_by_cost_mw(self._run.study, self.cost, self.investment)) is not None:
+            return known_mw
         return self._check.load_shed_mw if self._check else None
 
     @property
@@ -161,6 +165,18 @@ def check_json(checked: CheckResult) -> dict[str, Any]:
 def plan_table(study: Study, plan: Plan) -> pa.Table:
     columns = CORRIDOR | {"cost": REAL} | ({} if study.years == (None,) else {"year": WHOLE})
     return pa.Table.from_pylist([asdict(entry) for entry in entries_of(study, plan)], pa.schema(columns))
+
+
+def _shed_by_cost_mw(study: Study, cost: float, investment: float) -> float | None:
+    """The worst state's shedding, where a verified cost tells it. That spares a check, which may be long."""
+    if study.shed_cost is None:
+        return 0.0
+    price = min(state.shed_price or 0.0 for state in study.states)
+    lost_in_rounding = price * 10**-SHED_DECIMALS <= math.ulp(cost)
+    if lost_in_rounding or any(state.generators.cost_per_mw.any() for state in study.states):
+        return None
+    shed_mw = round((cost - investment) / price, SHED_DECIMALS) + 0.0
+    return shed_mw if shed_mw == 0 or len(study.states) == 1 else None
 
 
 def _flows(study: Study, new: Plan, served: "StateVerdict") -> pa.Table:

@@ -14,6 +14,7 @@ from tepdist.verify.check import check_plan, cost_if_holds
 from tepdist.verify.grid import Grid, islands
 from tepdist.verify.point import point_of, trial_dispatch
 from tepdist.verify.powerflow import PowerFlow
+from tepdist.verify.removal import Removal
 from tepdist.verify.screen import Screen
 from tests import oracle
 from tests.networks import ROOT, make_case
@@ -165,3 +166,31 @@ print(check_plan(preventive_is_dearer("n-1-preventive"), numpy.array([[0, 0]])).
 """
     answer = subprocess.run([sys.executable, "-c", program], cwd=ROOT, capture_output=True, text=True)
     assert answer.stdout == "100.0 False\n", answer.stderr
+
+
+def test_the_sides_of_a_bridge_are_the_islands_that_its_loss_makes():
+    for seed in range(20):
+        study = meshed(seed, buses=12)
+        grid, corridors = Grid.intact(study, nothing(study)[0]), study.case.corridors
+        for bridge in np.flatnonzero(grid.bridges):
+            island = islands(study, study.existing * (np.arange(len(corridors)) != bridge))
+            ends = corridors.from_bus[bridge], corridors.to_bus[bridge]
+            assert np.array_equal(grid.sides(bridge), [island == island[bus] for bus in ends])
+
+
+def test_the_overload_with_one_circuit_fewer_is_that_of_a_power_flow():
+    seen = 0
+    for seed in range(8):
+        study = meshed(seed, security="n-1")
+        study = with_corridors(study, capacity_mw=study.case.corridors.emergency_mw * 0.5)
+        study = with_corridors(study, emergency_mw=study.case.corridors.capacity_mw)
+        (state,), grid = study.states, Grid.intact(study, 1 + (study.existing == 0))
+        dispatch = trial_dispatch(study, state, grid.islands)
+        point, removal = point_of(grid, PowerFlow.of(grid), state, dispatch), Removal(grid)
+        for corridor, one in enumerate(np.eye(len(grid.ohmic), dtype=int)):
+            if point and (found := removal.overload(corridor, point)):
+                circuits = (grid.after(found.outage) if found.outage else grid).ohmic - one
+                expected = largest_overload_mw(study, circuits, state.at_buses(dispatch.generation_mw) - state.load_mw)
+                assert expected == (math.inf if found.cut_off else pytest.approx(found.mw))
+                seen += 1
+    assert seen > 10

@@ -14,7 +14,7 @@ from tepdist.views.report import comparison_page, write_report
 from tepdist.views.report.layout import positions
 from tests.networks import make_case, paper_case
 from tests.reports import comparison_tables, saved_run
-from tests.tiny import TABLE_5, garver_plan, garver_through_the_years, tiny_study
+from tests.tiny import TABLE_5, garver_plan, garver_through_the_years, preventive_is_dearer, tiny_study
 
 GARVER = paper_case("garver6")
 
@@ -130,3 +130,12 @@ def test_a_comparison_ranks_methods_and_draws_their_median_curves():
 
 def test_a_comparison_with_no_runs_yet():
     assert "No run has finished" in text_of(comparison_page(*(table.slice(0, 0) for table in comparison_tables())))
+
+
+def test_a_page_says_so_where_there_was_no_time_to_check_the_outages(tmp_path, monkeypatch):
+    folder = saved_run(tmp_path, preventive_is_dearer("n-1-preventive"), [np.array([[1, 0]])])
+    assert "no time to check the outages" not in write_report(folder).read_text()
+    monkeypatch.setattr("tepdist.views.report.run.CHECK_SECONDS", -1)
+    page = write_report(folder).read_text()
+    assert "no time to check the outages" in page
+    assert "100 MW of load is lost after the loss of a circuit" in page

@@ -11,7 +11,7 @@ import pytest
 from tepdist.problem.study import Study
 from tepdist.store.records import Summary
 from tepdist.views.report import comparison_page, write_report
-from tests.networks import paper_case
+from tests.networks import make_case, paper_case
 from tests.processes import PATIENCE
 from tests.reports import comparison_tables, saved_run
 from tests.tiny import garver_plan, garver_through_the_years
@@ -135,6 +135,21 @@ def test_the_map_follows_the_year_and_zooms(browser, tmp_path):
         page.keyboard.up("Control")
         page.click("#zoom-all")
         assert page.evaluate(width) == pytest.approx(whole)
+
+
+def test_a_large_network_shows_its_buses_only_once_zoomed_in(browser, tmp_path):
+    x, y = np.divmod(np.arange(1600.0), 40)
+    pairs = [(bus, bus + 1) for bus in range(1, 1600) if bus % 40] + [(bus, bus + 40) for bus in range(1, 1561)]
+    case = make_case(np.ones(1600), np.full(1600, 2), [(*pair, 1, 0.1, 100, 1, 1) for pair in pairs])
+    study = Study(replace(case, buses=replace(case.buses, x=x, y=y)))
+    plan = 1 * (np.arange(len(pairs)) == 800)[None]
+    with opened(browser, write_report(saved_run(tmp_path, study, [plan]))) as page:
+        assert page.locator("#crowded").is_visible()
+        assert page.locator("#network *").count() < 300
+        assert "1 existing, 1 new" in hover_over(page, "corridors", "(corridor 801)")
+        page.locator("#plan .locate").click()
+        page.wait_for_selector("#crowded", state="hidden")
+        assert "Load: 1 MW" in hover_over(page, "buses", "Bus 821")
 
 
 def test_the_comparison_keeps_names_as_text(browser, tmp_path):

@@ -17,11 +17,14 @@ PIVOTS = 120
 NEAR = 5
 """Each bus keeps its distance to the pivots and to buses this near, which keeps the work linear in the network."""
 
-MOST_STEPS = 300
+MOST_FAR_PAIRS = 120_000
+"""A large network keeps only this many of the distances to pivots, each of which then stands for those left out."""
+
+MOST_STEPS, MOST_PAIR_STEPS = 300, 60_000_000
 TRIES, FEW_BUSES = 8, 150
 """A network of few buses is laid out from several starts, and the one with the fewest crossings is kept."""
 
-SPREAD_STEPS, ELBOW_ROOM = 300, 1.0
+SPREAD_STEPS, MOST_BUS_STEPS, ELBOW_ROOM = 300, 600_000, 1.0
 GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
@@ -71,17 +74,20 @@ def _by_distance(graph: sparse.csr_array, drawn: Ints, lengths: Floats) -> Float
     pivots = np.sort(rng.permutation(count)[:PIVOTS])
     far = dijkstra(graph, indices=pivots)
     far[np.isinf(far)] = 0.6 * far[np.isfinite(far)].max() + 2  # islands lie a little apart
-    row, bus = np.nonzero(far)
-    pairs = [(pivots[row], bus, far[row, bus])]
+    kept = min(MOST_FAR_PAIRS / far.size, 1)
+    row, bus = np.nonzero(far if kept == 1 else far * (rng.random(far.shape) < kept))
+    pairs, far_pairs = [(pivots[row], bus, far[row, bus])], len(row)
     for sources in np.array_split(np.delete(np.arange(count), pivots), count // PIVOTS + 1):
         near = dijkstra(graph, indices=sources, limit=NEAR)
         row, bus = np.nonzero(np.isfinite(near) & (near > 0))
         pairs.append((sources[row], bus, near[row, bus]))
     one, other, length = map(np.concatenate, zip(*pairs, strict=True))
+    stiffness = length**-2
+    stiffness[:far_pairs] /= kept
 
     start = _rough_positions(far)
     shakes = [0.05, *np.linspace(0.3, far.max() / 3, TRIES - 1)] if count <= FEW_BUSES else [0.05]
-    tries = [_relax(start + rng.normal(0, shake, start.shape), one, other, length) for shake in shakes]
+    tries = [_relax(start + rng.normal(0, shake, start.shape), one, other, length, stiffness) for shake in shakes]
     points = min(tries, key=lambda points: _crossings(points, drawn)) if len(tries) > 1 else tries[0]
     points = _spread(points, drawn, lengths)
     points -= points.mean(axis=0)
@@ -97,9 +103,9 @@ def _rough_positions(far: Floats) -> Floats:
     return points * far.max() / (np.ptp(points, axis=0).max() or 1)
 
 
-def _relax(start: Floats, one: Ints, other: Ints, length: Floats) -> Floats:
+def _relax(start: Floats, one: Ints, other: Ints, length: Floats, stiffness: Floats) -> Floats:
     """Minimise the stress: each pair's squared relative error in distance."""
-    stiffness, count = length**-2, len(start)
+    count, steps = len(start), min(MOST_STEPS, MOST_PAIR_STEPS // len(length) + 1)
 
     def stress(flat: Floats) -> tuple[float, Floats]:
         across = [axis[one] - axis[other] for axis in flat.reshape(2, count)]
@@ -109,23 +115,21 @@ def _relax(start: Floats, one: Ints, other: Ints, length: Floats) -> Floats:
         slope = [np.bincount(one, force, count) - np.bincount(other, force, count) for force in forces]
         return (pull * (apart - length)).sum() / 2, np.concatenate(slope)
 
-    found = minimize(
-        stress, start.T.ravel(), jac=True, method="L-BFGS-B", options={"maxiter": MOST_STEPS, "ftol": 1e-7}
-    )
+    found = minimize(stress, start.T.ravel(), jac=True, method="L-BFGS-B", options={"maxiter": steps, "ftol": 1e-7})
     return found.x.reshape(2, count).T
 
 
 def _spread(points: Floats, drawn: Ints, lengths: Floats) -> Floats:
     """Open up crowded places: buses that are too close push each other away, and stretched circuits pull them back."""
-    for _ in range(SPREAD_STEPS):
+    for _ in range(min(SPREAD_STEPS, MOST_BUS_STEPS // len(points))):
         close = KDTree(points).query_pairs(ELBOW_ROOM, output_type="ndarray")
         one, other = np.vstack([close, drawn]).T
         across = points[one] - points[other]
         apart = np.linalg.norm(across, axis=1) + 1e-9
         push = np.concatenate([ELBOW_ROOM - apart[: len(close)], 0.3 * np.minimum(lengths - apart[len(close) :], 0)])
         moves = 0.2 * (push / apart)[:, None] * across
-        np.add.at(points, one, moves)
-        np.add.at(points, other, -moves)
+        for axis, along in enumerate(moves.T):
+            points[:, axis] += np.bincount(one, along, len(points)) - np.bincount(other, along, len(points))
     return points
 
 

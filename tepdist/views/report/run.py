@@ -1,23 +1,29 @@
 """The page that shows one run: its plan, the reasons for it, its alternatives and its progress."""
 
+import time
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from tepdist.problem.arrays import Plan
 from tepdist.problem.entries import entries_of
 from tepdist.problem.errors import InputError
+from tepdist.problem.study import Study
 from tepdist.problem.work import Alternatives
 from tepdist.store.files import write_bytes
 from tepdist.store.pool import near_best
 from tepdist.store.reader import SavedRun, read_run
-from tepdist.verify.check import check_plan
+from tepdist.verify.check import Verdict, check_plan
 from tepdist.verify.reasons import reasons_for
 from tepdist.views.report.curves import COLOURS, cost_figure, step_line
 from tepdist.views.report.network import network_data
 from tepdist.views.report.page import render
 from tepdist.views.words import assumptions, run_warnings, why_it_stopped
 
+CHECK_SECONDS = 30.0
 REASON_SECONDS = 30.0
 """Each reason is a check of its own, and a large plan under N-1 has more of them than anyone would wait for."""
 
@@ -40,13 +46,16 @@ def write_report(run_dir: Path, out: Path | None = None) -> Path:
 def run_page(run: SavedRun) -> str:
     study = run.study
     plan = run.plans[0].plan if run.plans else np.zeros(study.shape, np.int64)
-    verdict = check_plan(study, plan) if run.plans else None
-    reasons = reasons_for(study, plan, REASON_SECONDS)
+    verdict, whole = _checked(study, plan) if run.plans else (None, True)
+    # A reason counts what is lost beyond the plan's own shedding, which only the whole check gives.
+    reasons = reasons_for(study, plan, REASON_SECONDS if whole or study.shed_cost is None else 0, verdict)
     return render(
         "run.html",
         run=run,
         study=study,
         verdict=verdict,
+        intact_only=not whole,
+        twinned=_twinned(study),
         warnings=run_warnings(run),
         why=why_it_stopped(run),
         assumptions=assumptions(study),
@@ -57,6 +66,22 @@ def run_page(run: SavedRun) -> str:
         progress=_progress(run),
         strategies=sorted(run.strategies, key=lambda tally: -tally.seconds),
     )
+
+
+def _checked(study: Study, plan: Plan) -> tuple[Verdict, bool]:
+    """The plan's verdict, and whether it is whole. The run has verified the plan, so outages may be left out here."""
+    if study.outages:
+        with suppress(TimeoutError):
+            return check_plan(study, plan, time.monotonic() + CHECK_SECONDS), True
+    return check_plan(replace(study, security="none"), plan), not study.outages
+
+
+def _twinned(study: Study) -> list[bool]:
+    """For each corridor, whether another joins the same buses, so that their names do not tell which is meant."""
+    corridors = study.case.corridors
+    ends = np.sort(np.column_stack([corridors.from_bus, corridors.to_bus]), axis=1)
+    _, pair, counts = np.unique(ends, axis=0, return_inverse=True, return_counts=True)
+    return (counts[pair.ravel()] > 1).tolist()
 
 
 def _alternatives(run: SavedRun) -> dict[str, Any]:

@@ -4,6 +4,7 @@ const ROOMY = 3600; // square pixels for each bus in view at which marks have th
 const PIXELS_PER_LABEL = 3200;
 const SHORTEST_COUNTED = 36; // pixels: a count would hide a shorter corridor
 const NARROW = 640; // pixels: on a narrower map, the details of a corridor would hide it
+const MOST_MARKS = 1500; // more buses than this in view would hide the lines, and be slow to draw
 const EDGE = 30;
 const MOST_STRETCH = 1.5;
 const ZOOM_STEP = 1.7;
@@ -47,19 +48,20 @@ function labelTraces(visible, scale) {
   const built = scene.lines.filter((line) => line.built && (inView.has(line.start) || inView.has(line.end)));
   const touched = new Set(built.flatMap((line) => [line.start, line.end]));
   const length = ({ start, end }) => Math.hypot(end.x - start.x, end.y - start.y) * view.zoom;
-  const counts = built.filter((line) => length(line) > SHORTEST_COUNTED).sort((a, b) => b.built * b.cost - a.built * a.cost).map((line) => ({
+  const room = (map.clientWidth * map.clientHeight) / PIXELS_PER_LABEL, most = visible.length > room ? room / 2 : room;
+  const counts = built.filter((line) => length(line) > SHORTEST_COUNTED).sort((a, b) => b.built * b.cost - a.built * a.cost).slice(0, most).map((line) => ({
     text: `+${line.built}`,
     bold: true,
     places: () => clearOf(built.filter((other) => other !== line), [0.5, 0.4, 0.6, 0.3, 0.7].map(line.at)).map(toPixels),
   }));
   const names = markers
     .sort(({ bus: a }, { bus: b }) => touched.has(b) - touched.has(a) || b.load + b.most - a.load - a.most)
+    .slice(0, most)
     .map(({ bus, ...marker }) => ({
       text: bus.name,
       places: around(marker, bus.neighbours.map((other) => Math.atan2(bus.y - other.y, other.x - bus.x))),
     }));
-  const room = (map.clientWidth * map.clientHeight) / PIXELS_PER_LABEL, most = visible.length > room ? room / 2 : room;
-  const placed = placeLabels([...counts.slice(0, most), ...names.slice(0, most)], markers, map.clientWidth, map.clientHeight);
+  const placed = placeLabels([...counts, ...names], markers, map.clientWidth, map.clientHeight);
   return [true, undefined].map((bold) => {
     const labels = placed.filter((label) => label.bold === bold), halo = bold ? ADDED : "#ffffff";
     return {
@@ -79,12 +81,30 @@ function labelTraces(visible, scale) {
   });
 }
 
+/** The part of the scene that may show between two corners. */
+function within(low, high, buses) {
+  const meets = ({ start, end }) => ["x", "y"].every(
+    (axis) => Math.max(start[axis], end[axis]) >= low[axis] && Math.min(start[axis], end[axis]) <= high[axis],
+  );
+  return { lines: scene.lines.filter(meets), links: scene.links.filter(meets), buses };
+}
+
+/** What can still be pointed at in a crowded view. */
+function essentials({ lines, links, buses }) {
+  return { lines: lines.filter((line) => line.built), links, buses: buses.filter((bus) => bus.shed).slice(0, MOST_MARKS) };
+}
+
 function draw() {
   const width = map.clientWidth, height = map.clientHeight;
   const low = toLayout({ x: 0, y: height }), high = toLayout({ x: width, y: 0 });
   const visible = scene.buses.filter(({ x, y }) => x >= low.x && x <= high.x && y >= low.y && y <= high.y);
-  const scale = Math.min(1.4, Math.max(0.3, Math.sqrt((width * height) / ROOMY / (visible.length || 1)) * 0.75));
-  return Plotly.react(map, [...tracesOf(scene, scale), ...labelTraces(visible, scale)], {
+  const crowded = visible.length > MOST_MARKS;
+  const scale = Math.min(1.4, Math.max(crowded ? 0.08 : 0.3, Math.sqrt((width * height) / ROOMY / (visible.length || 1)) * 0.75));
+  const drawn = scene.buses.length > MOST_MARKS ? within(low, high, visible) : scene;
+  const marked = crowded ? essentials(drawn) : drawn;
+  document.getElementById("crowded").hidden = !crowded;
+  return Plotly.react(map, [...tracesOf(marked, scale), ...labelTraces(crowded ? [] : visible, scale)], {
+    shapes: shapesOf(drawn, scale),
     width,
     height,
     xaxis: { visible: false, range: [low.x, high.x] },

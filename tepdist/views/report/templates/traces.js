@@ -11,7 +11,8 @@ const HOVER_WIDTH = 44; // letters in a line, which fits a phone
 
 const [COARSE, FINE] = [1, 4].map((maximumFractionDigits) => new Intl.NumberFormat("en", { maximumFractionDigits }));
 const number = (value) => (Math.abs(value) < 1 ? FINE : COARSE).format(value);
-const wrapped = (text) => text.match(new RegExp(`\\S.{0,${HOVER_WIDTH}}(?=\\s|$)|\\S{1,${HOVER_WIDTH}}`, "g")) ?? [];
+const ONE_LINE = new RegExp(`\\S.{0,${HOVER_WIDTH}}(?=\\s|$)|\\S{1,${HOVER_WIDTH}}`, "g");
+const wrapped = (text) => text.match(ONE_LINE) ?? [];
 const hoverText = (title, lines) => [
   ...wrapped(title).map((line) => `<b>${asText(line)}</b>`),
   ...lines.filter(Boolean).flatMap(wrapped).map(asText),
@@ -88,18 +89,31 @@ function busHover(bus) {
 }
 
 const busSize = (bus, scale) => scale * (bus.most ? 10 : bus.load ? 9 : 6);
-const points = (places) => ({ x: places.map((place) => place?.x ?? null), y: places.map((place) => place?.y ?? null) });
+const points = (places) => ({ x: places.map(({ x }) => x), y: places.map(({ y }) => y) });
 
-/** `scale` thins the marks of a crowded view. */
-function tracesOf({ lines, links, buses }, scale) {
+/** One shape for each style of line, since a trace would put an element on the page for every corridor. */
+function shapesOf({ lines, links }, scale) {
   const stroke = (chosen, line) => ({
-    ...points(chosen.flatMap(({ path }) => [...path, null])),
-    mode: "lines",
-    hoverinfo: "skip",
+    type: "path",
+    layer: "below",
+    path: chosen.map(({ path }) => `M${path.map(({ x, y }) => `${x.toFixed(6)},${y.toFixed(6)}`).join("L")}`).join(""),
     line: { ...line, width: line.width * Math.sqrt(scale) },
   });
   const standing = lines.filter((line) => line.standing);
   const band = (line) => LOADINGS.find(({ under }) => (line.loading ?? 0.6) < under);
+  return [
+    stroke(lines.filter((line) => !line.standing), { color: "#c9ced6", width: 1, dash: "2px,3px" }),
+    stroke(standing.filter((line) => line.built), { color: ADDED, width: scale > 0.2 && scale < 0.5 ? 15 : 11 }),
+    ...LOADINGS.flatMap((loading) => [true, false].map((old) => stroke(
+      standing.filter((line) => band(line) === loading && line.existing > 0 === old),
+      { color: loading.color, width: loading.width, dash: old ? "solid" : "3px,3px" },
+    ))),
+    stroke(links, { color: "#009e73", width: 2.5, dash: "9px,4px" }),
+  ].filter(({ path }) => path);
+}
+
+/** `scale` thins the marks of a crowded view. */
+function tracesOf({ lines, links, buses }, scale) {
   // Plotly hovers over points and not lines, so unseen points lie along each line.
   const shares = lines.length > 400 ? [0.5] : [0.2, 0.35, 0.5, 0.65, 0.8];
   const hovers = [
@@ -108,13 +122,6 @@ function tracesOf({ lines, links, buses }, scale) {
   ];
   const shedding = buses.filter((bus) => bus.shed);
   return [
-    stroke(lines.filter((line) => !line.standing), { color: "#c9ced6", width: 1, dash: "2px,3px" }),
-    stroke(standing.filter((line) => line.built), { color: ADDED, width: scale < 0.5 ? 15 : 11 }),
-    ...LOADINGS.flatMap((loading) => [true, false].map((old) => stroke(
-      standing.filter((line) => band(line) === loading && line.existing > 0 === old),
-      { color: loading.color, width: loading.width, dash: old ? "solid" : "3px,3px" },
-    ))),
-    stroke(links, { color: "#009e73", width: 2.5, dash: "9px,4px" }),
     {
       name: "corridors",
       ...points(hovers.flatMap(([line]) => shares.map(line.at))),
