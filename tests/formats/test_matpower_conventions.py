@@ -48,11 +48,13 @@ def test_what_is_not_modelled_warns_that_the_answer_may_differ(name, words):
 @pytest.mark.parametrize(
     ("more", "words"),
     [
-        ("mpc.ne_gen = [2 0 0 9 -9 1 100 1 90 0 4];", "the table ne_gen is not read"),
+        ("mpc.ne_gen = [2 0 0 9 -9 1 100 1 90 0 4];", "the field ne_gen is not read"),
         ("mpc.storage = [2 0 0 20 99 50 70 0.8 0.9 100 -50 70 0.1 0 0 0 1];", "storage (storage) is not modelled"),
         ("%column_names% c_rating_a\nmpc.branch_currents = [80];", '"c_rating_a"'),
-        ("%column_names% name status\nmpc.load_data = {'a' 0};", "the table load_data"),
-        ("%column_names% in_service\nmpc.branch_data = {'no'};", "the table branch_data"),
+        ("%column_names% name status\nmpc.load_data = {'a' 0};", "the field load_data"),
+        ("%column_names% in_service\nmpc.branch_data = {'no'};", "the field branch_data"),
+        ("mpc.budget = 5;", "the field budget is not read"),
+        ("return;\nmpc.ne_branch = [];", "line 19: mpc.ne_branch is below the function's end"),
         ("mpc.per_unit = 1;", "figures in per unit"),
         ("ne_branch = [1 2 0 0.1 0 100 0 0 0 0 1 0 0 3];", "ne_branch is not a field of the case"),
         ("mcp.bus = mpc.bus * 2;", "mcp.bus is not a field of the case"),
@@ -86,6 +88,7 @@ def test_what_could_change_the_answer_is_warned_of(tmp_path, more, words):
         "mpc.busdc = [1 1 0];\n%column_names% busdc_i busac_i status\nmpc.convdc = [1 1 0];",
         "mpc.branch(:, 14:17) = [101 9 -99 -7]; mpc.gen(:, 25) = 3; mpc.bus(:, 17) = 1;",
         "mpc.gen(2, :) = [2 -9 0 0 0 1 100 0 0 -9];",
+        "end\nfunction y = twice(x)\ny = 2 * x;\nend",
         "scale = [1; 1]; mpc.bus(:, 3) = mpc.bus(:, 3) .* scale; clc",
     ],
 )
@@ -105,7 +108,7 @@ def test_a_further_column_of_candidates_warns_only_if_it_could_matter(tmp_path):
 def test_a_file_of_candidates_tells_what_else_it_holds(tmp_path):
     text = "mpc.ne_branch = [1 2 0 0.3 0 80 0 0 0 0 1 0 0 5];\nmpc.branch = mpc.ne_branch(:, 1:13); mpc.ne_gen = [1 2];"
     table, branch = warnings_of(written(tmp_path, PLAIN), written(tmp_path, text, "new.m"))
-    assert "new.m, line 2: the table ne_gen" in table
+    assert "new.m, line 2: the field ne_gen" in table
     assert "only its ne_branch, and not branch" in branch
 
 

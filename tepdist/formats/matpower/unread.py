@@ -38,11 +38,11 @@ _MEANINGS = {
 }
 _STATUS = re.compile(r"(.*_)?(status|in_?service|active|available)", re.IGNORECASE)
 _DESCRIBES = re.compile(
-    r"(.*_)?(names?|id|index|number|label|comment|area|zone|region|country|owner|substation|fuel|type|tech"
+    r"(.*_)?(names?|id|index|label|comment|area|zone|region|country|owner|substation|fuel|tech"
     r"|lat|latitude|lon|long|lng|longitude|coords?|coordinates|geo|xy|loc|location|length|km|kv|basekv)|[xy]",
     re.IGNORECASE,
 )
-_LIMITS = re.compile(r"rat(e|ing)|limit|cap|max|min|cost|load|p[dg]$", re.IGNORECASE)
+_LIMITS = re.compile(r"rat(e|ing)|limit|cap|max|min|cost|budget|scal[ei]|factor|growth|load|p[dg]$", re.IGNORECASE)
 _AC_ONLY = ("g_fr", "g_to", "b_fr", "b_to", "transformer")
 # With the further inputs of version 2, or the results of a power flow or an optimal one.
 _WIDTHS = {"bus": (13, 15, 17), "gen": (10, 21, 25), "branch": (11, 13, 17, 21), "dcline": (17, 23), "switch": (7,)}
@@ -68,7 +68,7 @@ def report_unread(script: Script, remarks: Remarks) -> None:
             remarks.warn(f"{place}: {name} ({_MEANINGS[kind]}) is not modelled, {MAY_DIFFER}")
         elif _may_matter(name, value, table):
             columns = f", with the columns {listed(map(quoted, value.column_names))}," * bool(value.column_names)
-            remarks.warn(f"{place}: the table {name}{columns} is not read, {MAY_DIFFER}")
+            remarks.warn(f"{place}: the field {name}{columns} is not read, {MAY_DIFFER}")
         else:
             ignored.append(name)
     if ignored:
@@ -149,10 +149,11 @@ def _has_no_row_in_service(value: Value) -> bool:
 
 
 def _may_matter(name: str, value: Value, table: Floats) -> bool:
-    """Whether a field that is not known could be part of the network. Text and single numbers describe the case."""
+    """Whether a field that is not known could be part of the network. Text only describes it."""
     if len(value.column_names) == table.shape[1]:
         return any(map(_column_may_matter, value.column_names, table.T))
-    return np.isfinite(table).sum() > 1 and not _DESCRIBES.fullmatch(name)
+    numbers = np.isfinite(table).sum()
+    return bool(_LIMITS.search(name)) if numbers == 1 else numbers > 1 and not _DESCRIBES.fullmatch(name)
 
 
 def _column_may_matter(name: str, values: Floats) -> bool:

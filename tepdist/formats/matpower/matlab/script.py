@@ -52,6 +52,8 @@ def read_script(text: str, place: str, remarks: Remarks) -> Script:
                     break  # a local function, which the data above cannot have called
                 outputs = (declared[1] or "").replace(",", " ").split()
             elif (code == "return" and live) or (code in _ENDS and not blocks):
+                if not blocks:
+                    _warn_of_data_below(text, statement.line, place, remarks)
                 blocks = []
                 break
             else:
@@ -119,6 +121,16 @@ def _evaluate(statement: Statement, variables: Variables) -> None:
         variables.values.clear()
     elif not _WITHOUT_EFFECT.fullmatch(code):
         raise NotEvaluated("only assignments and if are evaluated")
+
+
+def _warn_of_data_below(text: str, last_line: int, place: str, remarks: Remarks) -> None:
+    """PowerModels reads on past the function's end, so tables get appended there."""
+    for number, line in enumerate(text.split("\n")[last_line:], last_line + 1):
+        if _FUNCTION.match(line.strip()):
+            return
+        if assignment := _ASSIGNMENT.match(line.strip()):
+            remarks.warn(f"{place}, line {number}: {assignment[1]} is below the function's end, and is not read")
+            return
 
 
 def _column_names(comments: list[str]) -> list[str]:
