@@ -215,6 +215,15 @@ class Program:
         if basis is not None:
             _checked(self._highs.setBasis(basis))
 
+    def crash(self, basic_columns: Ints, tight_rows: Ints) -> None:
+        """Start from a basis of these columns and the slacks of all other rows. HiGHS repairs a singular one."""
+        status, basis = highspy.HighsBasisStatus, highspy.HighsBasis()
+        kinds = status.kNonbasic, status.kBasic
+        basis.col_status = [kinds[basic] for basic in np.isin(np.arange(self.shape[1]), basic_columns).tolist()]
+        basis.row_status = [kinds[not tight] for tight in np.isin(np.arange(self.shape[0]), tight_rows).tolist()]
+        basis.valid = basis.alien = True
+        self.set_basis(basis)
+
     def slack_rows(self) -> Flags:
         """The rows whose slack is basic after a linear solve. Deleting those keeps the basis."""
         status, basic = self._highs.getBasicVariables()

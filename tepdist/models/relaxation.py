@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 from pyomo.core import Block, ConcreteModel, ConstraintList, Var, quicksum
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from tepdist.models.highs import Program
 from tepdist.models.limits import angle_spread, circuit_limits_mw, ohmic_ceiling_mw
@@ -72,7 +74,7 @@ class Relaxation:
         self._shed_prices = [study.states[scenario].shed_price or 0.0 for scenario in model.worst_shedding]
         loads = [np.maximum(study.states[scenario].load_mw, 0).sum() for scenario in model.worst_shedding]
         self.program.set_implied_bounds(self._shedding, 0.0, loads)
-        self._costs = self.program.arrays.cost.copy()
+        self._blocks, self._costs = list(model.state.values()), self.program.arrays.cost.copy()
         self.keep_plans_under(math.inf, np.broadcast_to(study.upper[self.candidates], self.new_circuits.shape))
 
     def keep_plans_under(self, cutoff: float, most_new: Floats) -> None:
@@ -98,7 +100,7 @@ class Relaxation:
 
     def _add_flows(self, model: Block, block: Block, state: OperatingState, outage: Outage | None) -> dict[int, Any]:
         study, candidates, existing = self.study, self.candidates.tolist(), self._existing(outage)
-        block.rows = ConstraintList()
+        block.counts, block.rows = ConstraintList(), ConstraintList()
 
         least, most = circuit_limits_mw(study, state, outage is not None, study.upper)
         flows = add_standing_flows(block, existing, (least, most))
@@ -114,7 +116,7 @@ class Relaxation:
         for c in candidates:
             circuits = [float(per_mw[way, c]) * block.flow[way, c] + block.spare[way, c] for way in WAYS]
             lost = [block.lost[c]] if c in block.lost else []
-            block.rows.add(quicksum(circuits + lost) == model.new_circuits[state.period, c])
+            block.counts.add(quicksum(circuits + lost) == model.new_circuits[state.period, c])
             for way in WAYS:
                 if low[way, c] > 0:
                     add_rating(block, block.flow[way, c], circuits[way], low[way, c], np.inf)
@@ -138,6 +140,21 @@ class Relaxation:
             spreads = angle_spread(study, circuit_limits_mw(study, state, outage is not None, study.upper))[ohmic]
             widest = np.sort(spreads)[::-1][: len(study.case.buses) - 1].sum()
             self.program.set_implied_bounds(self.program.columns(block.angle.values()), -widest, widest)
+
+    def start_from_power_flow(self) -> None:
+        """Start the simplex from a power flow on the existing circuits, which saves a pivot for each of its rows."""
+        if self.study.model == "transport":
+            return
+        corridors, buses, basic, tight = self.study.case.corridors, len(self.study.case.buses), [], []
+        for block, state in zip(self._blocks, self.states, strict=True):
+            standing = list(block.standing_flow)
+            ends = corridors.from_bus[standing], corridors.to_bus[standing]
+            _, island = connected_components(csr_array((np.ones(len(standing)), ends), (buses, buses)), directed=False)
+            others = np.delete(np.arange(buses), np.unique(island, return_index=True)[1])  # than each reference bus
+            basic += [self.program.columns(block.angle.values())[others], state.spare[0]]
+            basic += [self.program.columns(block.standing_flow.values())]
+            tight += [state.balance[others], self.program.rows([*block.kvl.values(), *block.counts.values()])]
+        self.program.crash(np.concatenate(basic), np.concatenate(tight))
 
     def _existing(self, outage: Outage | None) -> Ints:
         existing = self.study.existing.copy()

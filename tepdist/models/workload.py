@@ -11,7 +11,8 @@ def lp_start(entries: int) -> float:
 
 
 def lp_iteration(rows: int, entries: int) -> float:
-    return 9e-6 + 2.3e-8 * rows + 3.5e-9 * entries
+    """In a large network the factors of the basis fill in, so a pivot takes more than linear time."""
+    return 9e-6 + 2.3e-8 * rows + 3.5e-9 * entries + 4.5e-12 * min(rows, 20_000) * rows
 
 
 def milp_start(entries: int) -> float:

@@ -56,6 +56,7 @@ class NodeLP:
         self.parameters = parameters
         self.relaxation = relaxation = Relaxation(study, outages, presolve="off", **LONG_SOLVE)
         self.lp = relaxation.program
+        relaxation.start_from_power_flow()
         self.seconds_left: Callable[[], float] = lambda: math.inf
         self.lps = 0
 
