@@ -96,7 +96,7 @@ class Grid:
             np.append(corridors.from_bus[standing], references[:-1]),
             np.append(corridors.to_bus[standing], references[1:]),
         )
-        order, parent = depth_first_order(_graph(len(self.islands), start, end), 0, directed=False)
+        order, parent = depth_first_order(_both_ways(len(self.islands), start, end), 0)
         return np.argsort(order), parent
 
     @cached_property
@@ -115,9 +115,19 @@ class Grid:
 def islands(study: Study, circuits: Ints | Floats) -> Ints:
     """Each bus's island, where the corridors with any `circuits` join buses."""
     corridors, joined = study.case.corridors, circuits > 0
-    graph = _graph(len(study.case.buses), corridors.from_bus[joined], corridors.to_bus[joined])
-    return connected_components(graph, directed=False)[1]
+    graph = _both_ways(len(study.case.buses), corridors.from_bus[joined], corridors.to_bus[joined])
+    return connected_components(graph, connection="strong")[1]
 
 
 def _graph(buses: int, start: Ints, end: Ints) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(len(start)), (start, end)), (buses, buses))
+    """Put into compressed rows here, since on a small network SciPy's conversions take longer than its searches."""
+    arcs = np.sort(start * buses + end)
+    first = np.ones(len(arcs), bool)
+    first[1:] = arcs[1:] != arcs[:-1]
+    start, end = np.divmod(arcs[first], buses)
+    rows = np.searchsorted(start, np.arange(buses + 1)).astype(np.int32)
+    return sparse.csr_array((np.ones(len(end)), end.astype(np.int32), rows), (buses, buses))
+
+
+def _both_ways(buses: int, start: Ints, end: Ints) -> sparse.csr_array:
+    return _graph(buses, np.append(start, end), np.append(end, start))

@@ -52,7 +52,7 @@ def trial_dispatch(study: Study, state: OperatingState, islands: Ints, hint: Any
         np.where(lacking > 0, generators.max_mw - generation, generation - generators.min_mw), abs(lacking)
     )
     total = np.maximum(np.bincount(island, room)[island], abs(lacking))
-    spend(6e-5 + 1e-8 * len(islands))
+    spend(1e-4 + 2e-8 * len(islands))
     return dispatch._replace(generation_mw=generation + lacking * room / np.where(total > 0, total, 1))
 
 

@@ -48,7 +48,7 @@ class PowerFlow:
         matrix = sparse.csc_array((values, (rows, columns)), (self.size, self.size))
         # Networks are too sparse for supernodes to pay.
         self.factors = splu(matrix, "MMD_AT_PLUS_A", 0.01, relax=1, panel_size=1, options={"SymmetricMode": True})
-        spend(4e-4 + 6e-7 * len(standing))
+        spend(8e-4 + 1.1e-6 * len(standing))
 
     @classmethod
     def of(cls, grid: Grid) -> "PowerFlow | None":
@@ -71,7 +71,7 @@ class PowerFlow:
         for _ in range(2):  # the second pass takes up the rounding of the first
             flows = flows + self._response(sides)
             sides[self._buses :], sides[: self._buses] = 0, injection_mw - self._outflow_mw(flows)
-            spend(3e-5 + 3e-8 * len(flows))
+            spend(6e-5 + 5e-8 * len(flows))
             if (mismatch_mw := np.abs(sides).max()) < MISMATCH_MW / 100:
                 break
         return flows if mismatch_mw <= MISMATCH_MW else None

@@ -58,11 +58,12 @@ class Program:
         self._start, self._cost = np.array([0.0, 1.0]), np.zeros(2)  # ZERO and ONE
         self._up, self._down = np.full((2, 2), -1, np.int32)  # each variable's columns; -1 for none
         self._width = 0
+        self._coupled = 0  # the variables that stay basic, and so set the work of an iteration
         self.tags = np.zeros(0, np.int64)  # one for each row
         self._undo: list[Callable[[], Any]] = []
         self._steered = False  # whether the basis comes from a solve with MOVE_COST
         self._priced: tuple[bool, int] | None = None  # what the costs in HiGHS were last set for
-        spend(2e-4)
+        spend(1e-3)
 
     @property
     def height(self) -> int:
@@ -88,7 +89,7 @@ class Program:
         arrays = matrix.indptr, matrix.indices, matrix.data
         self._check(self._highs.addRows(count, least - fixed, most - fixed, matrix.nnz, *arrays))
         self.tags = np.append(self.tags, np.full(count, tags))
-        spend(3e-4 + 2e-7 * matrix.nnz + 2e-8 * self._width)
+        spend(5e-4 + 2e-7 * matrix.nnz + 2e-8 * self._width)
         return np.arange(self.height - count, self.height)
 
     def set_bounds(self, variables: Ints, least: Floats, most: Floats) -> None:
@@ -109,7 +110,7 @@ class Program:
         basis = highspy.HighsBasis()
         basis.col_status, basis.row_status, basis.alien = columns.tolist(), rows.tolist(), False
         self._check(self._highs.setBasis(basis))
-        self._steered = False
+        self._steered, self._coupled = False, len(variables)
         spend(3e-7 * (self._width + self.height))
 
     def amend(self, rows: Ints, terms: list[Term]) -> None:
@@ -203,8 +204,8 @@ class Program:
         if highs.getModelStatus() == Status.kTimeLimit:
             raise TimeoutError
         iterations = max(highs.getInfo().simplex_iteration_count, 0)
-        size = self.height**1.38  # the factors of a network fill in a little faster than it grows
-        spend(4e-4 + 9e-8 * size + iterations * (8e-6 + 4.4e-9 * size))
+        size = self._coupled**1.38  # the factors of a network fill in a little faster than it grows
+        spend(6e-4 + 8e-7 * self.height + 6e-8 * size + iterations * (1.2e-5 + 4.4e-9 * size))
         return Status.kSolveError if outcome == highspy.HighsStatus.kError else highs.getModelStatus()
 
     def _bounds(self, variables: Ints, least: Floats, most: Floats) -> tuple[Any, Floats, Floats]:

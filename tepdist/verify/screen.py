@@ -35,7 +35,7 @@ class Screen:
         self._grid, self._flow = grid, flow
         self._least, self._most = grid.study.flow_limits_mw(emergency=True)
         self._sweep = Sweep(flow, self._least, self._most) if flow else None
-        spend(6e-4 + 4e-7 * len(grid.ohmic))
+        spend(8e-4 + 7e-7 * len(grid.ohmic))
 
     def run(self, point: OperatingPoint, outages: Ints) -> Screened:
         grid = self._grid
@@ -53,7 +53,7 @@ class Screen:
             excess[meshed], more = self._meshed(point, outages[meshed], corridor[meshed])
             limits += more
         order = np.argsort(-excess, kind="stable")[: np.count_nonzero(excess > NOISE_MW)]
-        spend(1e-4 + 1e-8 * len(grid.ohmic) + 2e-6 * len(limits))
+        spend(2e-4 + 2e-8 * len(grid.ohmic) + 2e-6 * len(limits))
         return Screened(outages[order], limits, outages[np.isinf(excess)])
 
     def _meshed(self, point: OperatingPoint, outages: Ints, corridors: Ints) -> tuple[Floats, list[Limit]]:

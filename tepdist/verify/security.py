@@ -134,7 +134,7 @@ class _Analysis:
 
     def _unhinted(self, outages: Ints) -> Ints:
         """Those that their own hints do not survive. Outages that share a hint share its power flow."""
-        if not self._hints.keys() - {None}:
+        if self._grid.free.any() or not self._hints.keys() - {None}:  # a hint says nothing of free flows
             return outages
         grid, sharing = self._grid, dict[int, tuple[Any, list[int]]]()
         for outage, corridor in zip(outages.tolist(), grid.losses(outages)[0].tolist(), strict=True):

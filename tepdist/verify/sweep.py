@@ -46,7 +46,7 @@ class Sweep:
             limits = self._least, self._most, NOISE_MW, LEAST_ELSEWHERE
             arguments: Any = *self._factors, flow.gain, flow.circuits == 1, flows, lost, *limits, *swept
             sweep(*arguments)
-            spend(1e-4 + 2e-9 * (len(lost) + 16) * count)
+            spend(1e-4 + 2.5e-9 * (len(lost) + 16) * count)
             return swept
         step = max(BLOCK // max(count, 1), 1)
         for first in range(0, len(lost), step):
@@ -56,7 +56,7 @@ class Sweep:
             swept.unsure[first : first + step] = unsure = ~(np.abs(elsewhere) >= LEAST_ELSEWHERE)
             sure = np.flatnonzero(~unsure)
             self.record(swept, flows, first + sure, some[sure], ptdf[sure] / elsewhere[sure, None])
-            spend(1e-4 + 2e-8 * ptdf.size)
+            spend(2e-4 + 2.4e-8 * ptdf.size)
         return swept
 
     def record(self, swept: Swept, flows: Floats, outages: Ints, lost: Ints, lodf: Floats) -> None:
