@@ -53,7 +53,7 @@ class Replay(Planner):
             start = start._replace(cost=min(standing.incumbent, start.cost) - 1)
         seconds = tally.seconds / tally.tasks * self.rng.uniform(0.5, 1.5)
         # Not a class of this script's, whose code would be sent with every task as a real task's is not.
-        return SimpleNamespace(strategy=tally.strategy, seconds=seconds, start=start)
+        return SimpleNamespace(strategy=tally.strategy, seconds=seconds, start=start, better=better)
 
 
 class Listeners:
@@ -83,10 +83,12 @@ class StandIns:
         (order, sent), began = pickle.loads(parcel), time.time()
         task = pickle.loads(sent)
         self.spans.append((began, began + order.seconds))
-        await self.store.post.remote([Report(RUN, order.ticket, found=task.start)])
+        reports = [Report(RUN, order.ticket, found=task.start)]
+        if task.better:
+            await self.store.post.remote([reports.pop()])
         await asyncio.sleep(began + order.seconds - time.time())
         ending = Ending(pickle.dumps(Findings()), order.seconds)
-        await self.store.post.remote([Report(RUN, order.ticket, ending=ending)])
+        await self.store.post.remote([*reports, Report(RUN, order.ticket, ending=ending)])
 
     async def work_between(self, start: float, end: float) -> tuple[float, int]:
         """Seconds spent in tasks, and the number of tasks that ended."""

@@ -14,6 +14,7 @@ from tepdist.runtime import messages as say
 from tepdist.runtime.actor import IncumbentStore
 
 SURVEY_SECONDS = 1.0
+COLLECT_SECONDS_PER_WORKER, MOST_COLLECT_SECONDS = 1e-4, 0.02  # with many workers, reports come in batches
 WAITING_CALLS = 100_000  # every worker keeps a call waiting at the actor
 
 
@@ -124,6 +125,7 @@ class Gateway:
         try:
             while True:
                 self._send(await self.store.collect.remote())
+                await asyncio.sleep(min(len(self.workers) * COLLECT_SECONDS_PER_WORKER, MOST_COLLECT_SECONDS))
         except RayError as error:
             # Its workers may know of plans that the driver now never will, so they go with it.
             self._send("the actor was lost, and is being restarted")

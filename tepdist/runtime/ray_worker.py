@@ -5,7 +5,8 @@ import pickle
 import threading
 import time
 from collections.abc import Callable
-from queue import SimpleQueue
+from contextlib import suppress
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import ray
@@ -16,6 +17,7 @@ from tepdist.runtime.messages import Report
 from tepdist.runtime.worker import TaskRunner
 
 NEWS_SECONDS = 0.2  # the least time between a worker's calls for news
+LINGER_SECONDS = 1.0  # a plan that is not the best waits this long to share a call, as each costs the actor 1 ms
 
 
 class RayWorker(TaskRunner):
@@ -35,8 +37,16 @@ class RayWorker(TaskRunner):
     def _send(self) -> None:
         """One call at a time, since Ray may reorder the calls to an asynchronous actor."""
         reports = [self._outbox.get()]
-        reports += [self._outbox.get() for _ in range(self._outbox.qsize())]
+        due = time.monotonic() + LINGER_SECONDS
+        with suppress(Empty):
+            while True:
+                due = due if self._can_wait(reports[-1]) else 0.0
+                reports.append(self._outbox.get(timeout=max(due - time.monotonic(), 0.0)))
         ray.get(self._store.post.remote(reports))
+
+    def _can_wait(self, report: Report) -> bool:
+        run, best, _ = self.news
+        return bool(report.found and best and run == report.run and report.found.cost >= best.cost)
 
     def _listen(self) -> None:
         self._edition, self.news = ray.get(self._store.listen.remote(self._edition))
