@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -90,7 +91,7 @@ class _Analysis:
             # Free flows may move after an outage, but a dispatch for which none need move spares copies of the grid.
             with self._balance.trial():
                 point = self._surviving_all(intact, outages, intact.unserved_mw)
-            if point:
+            if point := point or self._held_through(outages):
                 return Served(point, point)
         point, accepted_mw, watched = intact, self._enough_mw, outages
         added: set[tuple[int, int | None]] = set()
@@ -131,6 +132,15 @@ class _Analysis:
                     continue
             pending, size = pending[len(group) :], size * growth
         return served
+
+    def _held_through(self, outages: Ints) -> OperatingPoint | None:
+        """The starting dispatch, if it is secure. With it held fixed, corrective security moves only the free flows."""
+        grid, (generation, _, drawn) = self._grid, self._start
+        case = replace(grid.study.case, links=replace(grid.study.case.links, min_mw=drawn, max_mw=drawn))
+        held = Grid(replace(grid.study, case=case, security="n-1"), grid.ohmic, grid.free)
+        state = replace(self._state, generators=replace(self._state.generators, min_mw=generation, max_mw=generation))
+        served = serve(held, state, NOISE_MW, None, outages, self._deadline, explained=False)
+        return served.intact if served.worst.imbalance_mw == served.worst.unserved_mw == 0 else None
 
     def _unhinted(self, outages: Ints) -> Ints:
         """Those that their own hints do not survive. Outages that share a hint share its power flow."""

@@ -8,6 +8,7 @@ import pytest
 from tepdist.problem import effort
 from tepdist.problem.states import Dispatch
 from tepdist.problem.study import Study
+from tepdist.verify.balance import Balance
 from tepdist.verify.check import cost_if_holds
 from tepdist.verify.program import Program
 from tests import oracle
@@ -37,6 +38,13 @@ def test_hints_for_outages_settle_corrective_security(no_programs):
 def test_hints_for_outages_do_not_settle_preventive_security():
     hints = {(0, None): generating(100, 0), (0, 0): generating(0, 100), (0, 1): generating(100, 0)}
     assert cost_if_holds(preventive_is_dearer("n-1-preventive"), np.array([[0, 0]]), hints) is None
+
+
+def test_a_secure_hint_spares_the_hybrid_model_its_copies_of_the_grid(monkeypatch):
+    """The old and the new circuit must each take over the other's flow, so no one set of free flows will do."""
+    monkeypatch.setattr(Balance, "add_outage", lambda *_: pytest.fail("the grid was copied"))
+    study = preventive_is_dearer("n-1-preventive", "hybrid")
+    assert cost_if_holds(study, np.array([[1, 0]]), {(0, None): generating(100, 0)}) == 10
 
 
 @pytest.mark.parametrize(
