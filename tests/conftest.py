@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from tepdist.problem.study import Study
 from tepdist.runtime import driver, invocation, pool, timed
 from tepdist.store import writer
 from tests.runtime.thread_ray import ThreadRay
@@ -17,7 +18,7 @@ def runs_stay_out_of_the_checkout(tmp_path, monkeypatch):
 @pytest.fixture
 def no_ray(monkeypatch):
     """Every task runs in the driver's own thread, as it does in a run's first seconds."""
-    monkeypatch.setattr(invocation, "TINY_STUDY", math.inf)
+    monkeypatch.setattr(Study, "tiny", True)
     monkeypatch.setattr(invocation, "TINY_SECONDS", math.inf)
 
 

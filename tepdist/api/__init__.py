@@ -24,6 +24,8 @@ from tepdist.problem.case import Case
 from tepdist.problem.errors import InputError
 from tepdist.problem.study import Model, Security
 from tepdist.runtime.invocation import Invocation
+from tepdist.search.precompile import precompile
+from tepdist.store.reader import read_header
 from tepdist.store.records import Progress
 from tepdist.views.result import CheckResult, Result
 
@@ -75,7 +77,8 @@ def solve(
         settings = settings_of(name, focus, seed, time_limit, gap, target, alternatives, within, work_limit)
         notes: list[str] = []
         starts = [] if start is None else starts_from(start, study, notes)
-        invocation = Invocation(started, make_planner, workers_of(workers), address_of(address), progress)
+        hosts = workers_of(workers), address_of(address)
+        invocation = Invocation(started + precompile(study), make_planner, *hosts, progress)
         return Result.of(invocation.solve(study, settings, None if out is None else Path(out), starts, notes))
 
 
@@ -98,7 +101,8 @@ def resume(
     seconds = None if time_limit is None else seconds_of(time_limit)
     units = None if work_limit is None else units_of(work_limit)
     with resumed_method(folder, method) as make_planner:
-        invocation = Invocation(started, make_planner, workers_of(workers), address_of(address), progress)
+        hosts = workers_of(workers), address_of(address)
+        invocation = Invocation(started + precompile(read_header(folder)[0]), make_planner, *hosts, progress)
         return Result.of(invocation.resume(folder, seconds, units))
 
 

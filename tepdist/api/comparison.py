@@ -18,6 +18,7 @@ from tepdist.problem.errors import InputError
 from tepdist.problem.study import Study
 from tepdist.runtime.invocation import Invocation, counted_workers
 from tepdist.runtime.pool import shared_ray
+from tepdist.search.precompile import precompile
 from tepdist.store.comparison import comparison_folder, fingerprint, finished_trial, save_tables
 from tepdist.views.comparison import Trial, comparison_tables
 from tepdist.views.report import comparison_page
@@ -70,6 +71,7 @@ def compare(
                         ray.enter_context(shared_ray(workers, address))
                         needs_ray = False
                     settings = replace(limits, method=name, seed=seed)
+                    precompile(study)
                     run = Invocation(time.monotonic(), make, workers).solve(study, settings, place)
                     if run.summary.status == "stopped":
                         break

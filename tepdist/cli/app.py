@@ -1,5 +1,6 @@
 """The list of commands."""
 
+import logging
 from typing import Annotated
 
 import typer
@@ -22,6 +23,10 @@ def tepdist(
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
 ) -> None:
     """Transmission network expansion planning: cheap plans, soon, with a proven bound."""
+    compiling = logging.getLogger("tepdist.compiling")  # the one wait that comes before a run can show its events
+    compiling.setLevel(logging.INFO)
+    compiling.handlers = [logging.StreamHandler()]
+    compiling.handlers[0].setFormatter(logging.Formatter("note: %(message)s"))
 
 
 for command in (

@@ -15,7 +15,7 @@ from tepdist.methods.hierarchical import hierarchical
 from tepdist.methods.least_effort import least_effort
 from tepdist.methods.load_shedding import load_shedding
 from tepdist.methods.milp import milp
-from tepdist.methods.portfolio import SEARCH_SHARE, Portfolio
+from tepdist.methods.portfolio import FOCUSES, portfolio
 from tepdist.methods.tabu import tabu
 from tepdist.methods.toolbox import Toolbox
 from tepdist.methods.villasana import villasana
@@ -33,7 +33,9 @@ class MethodInfo(NamedTuple):
 
 
 METHODS = {
-    "portfolio": MethodInfo("default", "Ruin-and-rebuild and sub-MILPs for plans, beside branch and cut for the bound"),
+    "portfolio": MethodInfo(
+        "default", "Large neighbourhood search (LNS) for plans, beside branch and cut for the bound"
+    ),
     "garver": MethodInfo("constructive", "Builds by the transport LP; its plan may not hold in other models", garver),
     "least-effort": MethodInfo("constructive", "Builds across the widest angles of a DC power flow", least_effort),
     "load-shedding": MethodInfo("constructive", "Builds by the sensitivity of the least-shedding LP", load_shedding),
@@ -58,12 +60,12 @@ def make_planner(
     alternatives: Alternatives | None = None,
 ) -> Planner:
     """`method` is a name, a user's function or, for our own measurements, a class of planner."""
-    if focus not in SEARCH_SHARE:
-        raise InputError(f'--focus "{focus}" is not one of {", ".join(SEARCH_SHARE)}')
+    if focus not in FOCUSES:
+        raise InputError(f'--focus "{focus}" is not one of {", ".join(FOCUSES)}')
     if isinstance(method, str) and method not in METHODS:
         raise InputError(f'--method "{method}" is not one of {", ".join(METHODS)}, nor module:function')
     if method == "portfolio":
-        return Portfolio(study, seed, focus, alternatives)
+        return portfolio(study, seed, focus, alternatives)
     if isinstance(method, type) and issubclass(method, Planner):
         return method(study, seed)
     name = method if isinstance(method, str) else getattr(method, "__name__", "own method")

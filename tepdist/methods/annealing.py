@@ -12,7 +12,7 @@ COOLING, LEVELS = 0.85, 16
 def annealing(tools: Toolbox) -> None:
     plan, price = first_plan(tools), shed_price(tools)
     while tools.seconds_left():
-        temperature = float(np.median(tools.evaluator.circuit_cost)) / 2
+        temperature = float(np.median(tools.unit_cost)) / 2
         for level in range(LEVELS):
             penalty = price / COOLING ** (level / 2)  # so that the chain ends among plans that hold
             value = tools.penalised(plan, penalty)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tepdist.methods.garver import rented_mw
+from tepdist.methods.garver import elastic_mw
 from tepdist.methods.toolbox import Toolbox
 from tepdist.problem.arrays import Floats, Ints
 
@@ -18,15 +18,15 @@ def grasp(tools: Toolbox) -> None:
 
 
 def _constructed(tools: Toolbox, greed: float) -> Ints:
-    rents = tools.evaluator.rents * tools.rng.lognormal(0, NOISE * tools.rng.random(), len(tools.lower))
+    rents = tools.rents * tools.rng.lognormal(0, NOISE * tools.rng.random(), len(tools.lower))
 
     def merit(plan: Ints) -> Floats | None:
         """Any corridor on the restricted list, at random."""
-        rented = rented_mw(tools, plan, tools.study.model, rents)
-        if rented is None:
+        elastic = elastic_mw(tools, plan, tools.study.model, rents)
+        if elastic is None:
             return None
-        rented = rented * tools.room(plan)
-        return (rented > 0) * (rented >= greed * rented.max()) * tools.rng.random(len(plan))
+        elastic = elastic * tools.room(plan)
+        return (elastic > 0) * (elastic >= greed * elastic.max()) * tools.rng.random(len(plan))
 
     return tools.construct(merit)
 
@@ -36,7 +36,7 @@ def _better_exchange(tools: Toolbox, cost: float, plan: Ints) -> tuple[float, In
 
     Some tries begin with a cheap circuit taken at random: no LP rents one that helps only by its reactance.
     """
-    built, cheapness = np.flatnonzero(plan > tools.lower), tools.evaluator.circuit_cost**-2.0
+    built, cheapness = np.flatnonzero(plan > tools.lower), tools.unit_cost**-2.0
     for attempt in range(TRIES):
         for removed in tools.rng.permutation(built):
             other, markup = plan.copy(), tools.rng.lognormal(0, NOISE / 2, len(plan))

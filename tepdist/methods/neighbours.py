@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tepdist.methods.garver import rented_mw
+from tepdist.methods.garver import elastic_mw
 from tepdist.methods.toolbox import Toolbox
 from tepdist.problem.arrays import Ints
 
@@ -19,7 +19,7 @@ def first_plan(tools: Toolbox) -> Ints:
 
 def shed_price(tools: Toolbox) -> float:
     """A price for unserved load at which it pays to build a few typical circuits in series."""
-    return 4 * float(np.median(tools.evaluator.rents))
+    return 4 * float(np.median(tools.rents))
 
 
 def neighbour(tools: Toolbox, plan: Ints) -> Ints:
@@ -33,11 +33,9 @@ def neighbour(tools: Toolbox, plan: Ints) -> Ints:
         if kind == "remove":
             return changed
     room = tools.room(changed)
-    rented = (
-        rented_mw(tools, changed, tools.study.model, tools.evaluator.rents * markup) if rng.random() < 0.8 else None
-    )
-    if rented is not None:
-        added = np.flatnonzero(room & np.isclose(rented, rented.max()))
+    elastic = elastic_mw(tools, changed, tools.study.model, tools.rents * markup) if rng.random() < 0.8 else None
+    if elastic is not None:
+        added = np.flatnonzero(room & np.isclose(elastic, elastic.max()))
     else:
         added = rng.permutation(np.flatnonzero(room))[:1]
     for corridor in added:

@@ -14,7 +14,7 @@ from tepdist.problem.study import Model
 from tepdist.problem.work import Findings, Worker
 from tepdist.search.prune import prune
 
-GHOST = 1e-4
+FICTITIOUS = 1e-4
 """The fraction of a circuit that the classical heuristics put on each empty corridor, so that no bus is cut off."""
 
 MOST_CIRCUITS = 100
@@ -26,18 +26,20 @@ REMEMBERED_PLANS = 20_000
 class Toolbox(Workbench):
     def __init__(self, worker: Worker, seed: list[int]) -> None:
         super().__init__(worker, seed)
-        self.worker, self.study, self.evaluator, self.bound = worker, self._study, self._evaluator, 0.0
+        self.worker, self.study, self.bound = worker, self._study, 0.0
+        self.unit_cost, self.rents = self._searcher.operation.unit_cost, self._searcher.operation.rent
+        """A circuit's cost, and its cost for a MW of rating. Neither is 0."""
         self._programs: dict[tuple[Model, bool, float], ElasticLP] = {}
         self._shed_mw = lru_cache(REMEMBERED_PLANS)(self._least_shed_mw)
 
     def operate(
-        self, plan: Ints, model: Model, rents: Floats | None = None, ghost: float = 0.0
+        self, plan: Ints, model: Model, rents: Floats | None = None, fictitious: float = 0.0
     ) -> ElasticSolution | None:
         """The LP of a model that rents capacity or, with no rents, sheds the least load."""
-        key = model, rents is None, ghost
+        key = model, rents is None, fictitious
         if key not in self._programs:
             state = replace(self.study.states[0], shed_price=1.0 if rents is None else None)
-            self._programs[key] = ElasticLP(replace(self.study, model=model), state, fictitious=ghost)
+            self._programs[key] = ElasticLP(replace(self.study, model=model), state, fictitious=fictitious)
         self._lps += 1
         return self._programs[key].solve(plan, rents)
 
@@ -54,7 +56,7 @@ class Toolbox(Workbench):
         return value if shed_mw < np.inf else np.inf
 
     def room(self, plan: Ints) -> Flags:
-        return self.evaluator.room(plan[None])
+        return self._searcher.room(plan[None]) > 0
 
     def construct(self, merit: Callable[[Ints], Floats | None]) -> Ints:
         """Add one circuit at a time where the merit is highest, until that returns None or nothing has any."""
@@ -71,7 +73,7 @@ class Toolbox(Workbench):
         repaired = self._repaired(plan, markup)
         if repaired is None:
             return None
-        cost, (pruned,), _ = prune(self.evaluator, repaired)
+        cost, (pruned,), _ = prune(self._searcher, repaired)
         if cost < self.incumbent:
             self.offer(pruned)
         return cost, pruned

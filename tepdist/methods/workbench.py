@@ -3,20 +3,21 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tepdist.operation.interface import Operated
 from tepdist.problem.arrays import Floats, Ints, Plan
 from tepdist.problem.work import Findings, Worker
-from tepdist.search.evaluator import Evaluator, Operated
 from tepdist.search.prune import prune
 from tepdist.search.repair import Style, repair
+from tepdist.search.searcher import Searcher
 
 
 class Workbench:
     """A plan here is an array with the number of new circuits on each corridor, in the order of the case."""
 
     def __init__(self, worker: Worker, seed: list[int]) -> None:
-        self._worker, self._study, self._evaluator = worker, worker.study, worker.kept(Evaluator)
-        self._evaluator.expired = lambda: worker.seconds_left() <= 0
-        self._lps = -self._evaluator.lps
+        self._worker, self._study, self._searcher = worker, worker.study, worker.kept(Searcher)
+        self._searcher.expired = lambda: worker.seconds_left() <= 0
+        self._lps = -self._searcher.operation.lps
         self.rng = np.random.default_rng(seed)
         self.circuit_cost: Floats = self._study.case.corridors.cost.copy()
         self.lower: Ints = self._study.lower[0].copy()
@@ -40,7 +41,8 @@ class Workbench:
     def cost(self, plan: ArrayLike) -> float:
         """Investment plus any charge for shedding; inf where the plan does not hold or breaks a limit."""
         whole = self._whole(plan)
-        return self._evaluator.operate(whole).cost if self._study.allows(whole) else np.inf
+        operated = self._searcher.operation.operate(whole) if self._study.allows(whole) else None
+        return np.inf if operated is None else operated.cost
 
     def repair(self, plan: ArrayLike, markup: ArrayLike = 1.0) -> Ints | None:
         """The plan, within the limits and with circuits added until it holds, as if each cost `markup` times more."""
@@ -49,8 +51,8 @@ class Workbench:
 
     def prune(self, plan: ArrayLike) -> Ints:
         """The plan without the circuits that it can spare, dearest first. One that does not hold is left as it is."""
-        operated = self._evaluator.operate(self._whole(plan))
-        return (prune(self._evaluator, operated) if operated.cost < np.inf else operated).plan[0]
+        operated = self._searcher.operation.operate(whole := self._whole(plan))
+        return (whole if operated is None else prune(self._searcher, operated).plan)[0]
 
     def offer(self, plan: ArrayLike) -> float | None:
         """Have a plan checked independently and, if it holds, shared and kept. Returns its cost, or None."""
@@ -58,10 +60,10 @@ class Workbench:
 
     def _findings(self) -> Findings:
         """Their detail is the bound that was proved."""
-        return Findings(lps=self._lps + self._evaluator.lps, detail=0.0)
+        return Findings(lps=self._lps + self._searcher.operation.lps, detail=0.0)
 
     def _repaired(self, plan: ArrayLike, markup: ArrayLike) -> Operated | None:
-        return repair(self._evaluator, self._evaluator.confined(self._whole(plan)), Style(np.maximum(markup, 1e-6)))
+        return repair(self._searcher, self._whole(plan), Style(np.maximum(markup, 1e-6)))
 
     def _whole(self, plan: ArrayLike) -> Plan:
         given = np.asarray(plan)

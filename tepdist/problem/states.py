@@ -5,9 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
-from tepdist.problem.arrays import Floats, Ints
+from tepdist.problem.arrays import Floats, Ints, totals
 
 UNSERVED_TOLERANCE_MW = 1e-3
 """A plan holds when less than this is unserved in every state."""
@@ -38,7 +36,7 @@ class OperatingState:
 
     def at_buses(self, of_generators: Floats) -> Floats:
         """A figure of the generators, summed at each bus."""
-        return np.bincount(self.generators.bus, of_generators, len(self.load_mw)).astype(float)
+        return totals(self.generators.bus, of_generators, len(self.load_mw))
 
     @cached_property
     def gen_min_mw(self) -> Floats:

@@ -57,6 +57,11 @@ class Study:
         """The shape of a plan."""
         return len(self.years), len(self.assets)
 
+    @property
+    def tiny(self) -> bool:
+        """Such a study is usually proved before Ray could start, or compiled code could load."""
+        return len(self.assets) * len(self.states) <= 40
+
     @cached_property
     def price(self) -> Floats:
         """The cost of each entry of a plan, so that investment is linear in it; never negative."""

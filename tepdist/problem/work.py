@@ -6,7 +6,7 @@ Nothing here knows of Ray, files or terminals, so a test can drive either end di
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, Literal, NamedTuple, Protocol, TypeVar
 
 from tepdist.problem.arrays import Plan
 from tepdist.problem.states import Hints
@@ -71,6 +71,7 @@ class Findings:
     starts: Sequence[Plan] = ()  # plans of a relaxation, which need not hold, for the search to repair
     moves: int = 0
     lps: int = 0
+    cost: float = math.inf  # of the best plan that it found
     detail: Any = None  # for the task's own planner
     warnings: Sequence[str] = ()  # for the user, such as why no bound is claimed
 
@@ -102,6 +103,15 @@ class Standing:
         return self.plans[0].cost if self.plans else math.inf
 
 
+class Subsolver(NamedTuple):
+    """One kind of task that a planner offers to the scheduler."""
+
+    name: str
+    goal: Literal["plans", "bound"]
+    weight: float  # its share of the time for its goal, before anything is known of what it gains
+    next_task: Callable[[Standing], Task | None]
+
+
 @dataclass
 class Planner:
     """Chooses tasks and learns from them. It runs on the driver, so each call must be quick."""
@@ -118,6 +128,10 @@ class Planner:
     def next_task(self, standing: Standing) -> Task | None:
         """None where there is nothing to start now. With no task running either, the planner has finished."""
         raise NotImplementedError
+
+    def subsolvers(self) -> Sequence[Subsolver]:
+        """What it offers to a scheduler that it shares with other planners."""
+        return [Subsolver(type(self).__name__, "bound", 1.0, self.next_task)]
 
     def record(self, task: Task, findings: Findings, seconds: float) -> None:
         """Learn from a task that ended after `seconds`."""

@@ -17,6 +17,7 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
+from tepdist.problem.compiled import user_cache
 from tepdist.problem.errors import InputError
 from tepdist.runtime.messages import Broken
 from tepdist.runtime.processes import end_session
@@ -125,7 +126,8 @@ def private_environment(home: Path) -> dict[str, str]:
     """Keeps Ray on loopback, whatever the user has set for other clusters. Ray writes a new token into `home`."""
     (home / "ray_bootstrap_config.yaml").write_text("{}\n")  # without it, Ray asks cloud metadata servers where it is
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
-    return inherited | _base_environment() | LOOPBACK_ONLY | LEAN_RAY | {"HOME": str(home), "RAY_AUTH_MODE": "token"}
+    private = {"HOME": str(home), "XDG_CACHE_HOME": user_cache(), "RAY_AUTH_MODE": "token"}
+    return inherited | _base_environment() | LOOPBACK_ONLY | LEAN_RAY | private
 
 
 def _launch(line: socket.socket, arguments: list[str], folder: Path, env: dict[str, str]) -> "subprocess.Popen[bytes]":

@@ -23,8 +23,7 @@ from tepdist.store.records import Progress, Settings
 from tepdist.store.writer import RunWriter, refuse_used
 
 SEED_STRIDE = 1_000_003  # a resumed run must not make its first random choices again
-TINY_STUDY = 40  # corridors times scenarios: such a study is usually proved before Ray could start
-TINY_SECONDS = 3.0  # that it gets before Ray is started
+TINY_SECONDS = 3.0  # that a tiny study gets before Ray is started
 JOIN_SECONDS = 60.0  # most of which a busy host may need just to import Ray
 
 MakePlanner = Callable[[Study, Settings], Planner]
@@ -69,7 +68,7 @@ class Invocation:
     def _driver(self, study: Study, settings: Settings) -> Iterator[Driver]:
         deadline = self.started + (math.inf if settings.time_limit is None else settings.time_limit)
         workers = counted_workers(self.workers, self.address) if settings.work_limit else self.workers
-        delay = TINY_SECONDS if len(study.case.corridors) * len(study.states) <= TINY_STUDY else 0.0
+        delay = TINY_SECONDS if study.tiny else 0.0
         with stop_signals() as signalled, worker_pool(workers, self.address) as pool:
             schedule: TimedSchedule | CountedSchedule
             if settings.work_limit and workers:

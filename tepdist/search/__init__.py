@@ -1,1 +1,1 @@
-"""Strategies that find plans."""
+"""Large neighbourhood search (LNS) for plans: destroy, repair and prune. It proves nothing."""

@@ -6,16 +6,13 @@ from numpy.random import Generator
 from tepdist.problem.arrays import Floats, Plan
 from tepdist.problem.study import Study
 from tepdist.problem.work import Priced
-
-SIZE = 10
-
-APART = 0.12
-"""Two plans are kin when the circuits in which they differ cost less than this share of one. Only the better stays."""
+from tepdist.search.parameters import SearchParameters
 
 
 class Elite:
-    def __init__(self, study: Study) -> None:
-        self._price = study.price + 1e-9  # so that free circuits count for something
+    def __init__(self, study: Study, parameters: SearchParameters) -> None:
+        self._price = study.price + 1e-9  # so that free units count for something
+        self._size, self._apart = parameters.elite, parameters.apart
         self.members: list[Priced] = []
 
     def distances(self, plan: Plan) -> Floats:
@@ -23,15 +20,12 @@ class Elite:
         apart = np.array([np.vdot(self._price, np.abs(member.plan - plan)) for member in self.members])
         return apart / max(float(np.vdot(self._price, plan)), 1e-12)
 
-    def admit(self, priced: Priced) -> int | None:
-        """Take a plan in if it beats its kin, and return its rank."""
-        kin = self.distances(priced.plan) < APART
-        if any(near and member.cost <= priced.cost for member, near in zip(self.members, kin, strict=True)):
-            return None
-        others = [member for member, near in zip(self.members, kin, strict=True) if not near]
-        rank = sum(member.cost <= priced.cost for member in others)
-        self.members = [*others[:rank], priced, *others[rank:]][:SIZE]
-        return rank if rank < SIZE else None
+    def admit(self, priced: Priced) -> None:
+        """Take a plan in if it beats its kin."""
+        kin = self.distances(priced.plan) < self._apart
+        if not any(near and member.cost <= priced.cost for member, near in zip(self.members, kin, strict=True)):
+            others = [member for member, near in zip(self.members, kin, strict=True) if not near]
+            self.members = sorted([*others, priced], key=lambda member: member.cost)[: self._size]
 
     def pick(self, rng: Generator) -> Priced:
         """The better of two members."""

@@ -1,65 +1,71 @@
-"""One move of ruin-and-rebuild: break a plan, repair it, and prune what the repair made spare."""
+"""One move of the LNS: destroy part of a plan, repair it, and prune what the repair made spare."""
 
 import math
 
 import numpy as np
 
+from tepdist.operation.interface import Operated
+from tepdist.problem import effort
 from tepdist.problem.arrays import Floats
-from tepdist.search.evaluator import Evaluator, Operated
+from tepdist.search.destroy import OPERATORS, Destroyed, Site, in_some_years
 from tepdist.search.prune import prune
 from tepdist.search.repair import Style, repair
-from tepdist.search.ruins import RUINS, Ruin, Site, in_some_years
-
-DEAR = 10.0
-"""The markup on a corridor that a repair should shun."""
-
-NOISES = (0.1, 0.15, 0.3)
-SHARES = (0.3, 0.6, 1.0)
-BY_RELIEF = 0.85
-SMALL_NEED = 0.3
-SOME_YEARS = 0.6
-
-SLACK = 1.5
-"""How far, in typical circuits, a repair may overspend on average. Pruning seldom wins back more."""
 
 LAST = 1e-3
-"""Puts a corridor at the end of the order of pruning."""
+"""Puts an asset at the end of the order of pruning."""
 
 
-def typical_cost(operated: Operated) -> float:
-    """The cost of one circuit, on which the scales of the search rest."""
-    return operated.cost / max(operated.plan[-1].sum(), 1)
+class Moves:
+    """The moves from one site. Most are rejected, so what depends on the site alone is worked out once."""
+
+    def __init__(self, site: Site) -> None:
+        self.site, weights = site, site.searcher.parameters.destroy
+        applying = [name for name, (_, applies) in OPERATORS.items() if weights.get(name) and applies(site)]
+        self.operators = [OPERATORS[name][0] for name in applying]
+        self._running = np.cumsum([weights[name] for name in applying])
+        cost, units = site.searcher.operation.unit_cost, site.plan[-1][site.built]
+        self.typical_cost = float(cost[site.built] @ units / units.sum() if len(units) else cost[site.region].mean())
+        """Of one unit here, on which the scales of the search rest."""
+        effort.spend(4e-5)
+
+    def move(self, goal: float) -> Operated | None:
+        """Another plan that holds and costs at most `goal`, or None. It gives up once that looks unlikely."""
+        site, searcher, rng = self.site, self.site.searcher, self.site.rng
+        parameters, now, operation = searcher.parameters, site.now, searcher.operation
+        destroyed = self.operators[self._running.searchsorted(rng.random() * self._running[-1])](site)
+        if len(now.plan) > 1 and rng.random() < parameters.some_years:
+            destroyed = in_some_years(site, destroyed)
+        effort.spend(1e-4 + 1e-8 * now.plan.size)
+        slack = self.typical_cost * parameters.overspending * rng.exponential()
+        slack += operation.unit_cost[destroyed.favoured].sum() / 2 if len(destroyed.favoured) else 0
+        small = rng.random() < parameters.small_need
+        style = Style(
+            markup_of(site, destroyed, parameters.noises[site.between(0, len(parameters.noises) - 1)]),
+            share=parameters.shares[site.between(0, len(parameters.shares) - 1)],
+            need_mw=operation.rating_mw[site.between(0, len(operation.rating_mw) - 1)] if small else math.inf,
+            holds_dispatch=rng.random() < parameters.holding,
+            budget=goal + slack,
+        )
+        repaired = repair(searcher, destroyed.plan, style, now)
+        if repaired is None or (repaired.plan == now.plan).all():
+            return None
+
+        added = repaired.plan[-1] > now.plan[-1]
+        spare = added.copy()
+        spare[site.built] = True
+        spare = np.flatnonzero(spare)
+        priority = operation.unit_cost[spare] * rng.lognormal(0, parameters.noises[-1], len(spare))
+        if rng.random() < 0.5:
+            priority[added[spare]] *= LAST
+        for asset in destroyed.favoured:
+            priority[spare == asset] *= LAST
+        pruned = prune(searcher, repaired, spare[np.argsort(-priority)], goal)
+        return pruned if pruned.cost <= goal and (pruned.plan != now.plan).any() else None
 
 
-def markup_of(ruin: Ruin, noise: float, rng: np.random.Generator) -> Floats:
-    markup = rng.lognormal(0, noise, ruin.plan.shape[1:])
-    markup[ruin.dear] *= DEAR
+def markup_of(site: Site, destroyed: Destroyed, noise: float) -> Floats:
+    markup = np.ones(destroyed.plan.shape[1])
+    markup[site.region] = site.rng.lognormal(0, noise, len(site.region))
+    if len(destroyed.shunned):
+        markup[destroyed.shunned] *= site.searcher.parameters.shunned
     return markup
-
-
-def move(
-    evaluator: Evaluator, site: Site, now: Operated, goal: float, without: frozenset[str] = frozenset()
-) -> Operated | None:
-    """Another plan that holds and costs at most `goal`, or None. It gives up once that looks unlikely."""
-    rng, corridors = site.rng, now.plan.shape[1]
-    ruins = [ruin for name, ruin in RUINS.items() if name not in without and (site.donors or name != "graft")]
-    ruin = ruins[rng.integers(len(ruins))](site)
-    if len(now.plan) > 1 and rng.random() < SOME_YEARS:
-        ruin = in_some_years(site, ruin)
-    slack = typical_cost(now) * rng.exponential(SLACK) + evaluator.circuit_cost[ruin.favoured].sum() / 2
-    style = Style(
-        markup_of(ruin, NOISES[rng.integers(len(NOISES))], rng),
-        share=SHARES[rng.integers(len(SHARES))],
-        need_mw=evaluator.rating_mw[rng.integers(corridors)] if rng.random() < SMALL_NEED else math.inf,
-        by_relief=rng.random() < BY_RELIEF and "relief" not in without,
-        budget=math.inf if "giving-up" in without else goal + slack,
-    )
-    repaired = repair(evaluator, evaluator.confined(ruin.plan), style, now)
-    if repaired is None or np.array_equal(repaired.plan, now.plan):
-        return None
-    priority = evaluator.circuit_cost * rng.lognormal(0, NOISES[-1], corridors)
-    priority[ruin.favoured] *= LAST
-    if rng.random() < 0.5:
-        priority[repaired.plan[-1] > now.plan[-1]] *= LAST
-    pruned = prune(evaluator, repaired, priority, math.inf if "giving-up" in without else goal)
-    return pruned if pruned.cost <= goal and not np.array_equal(pruned.plan, now.plan) else None

@@ -1,36 +1,25 @@
-"""Chooses the next search task."""
+"""The search's subsolvers: where each chain starts, how hot, and for how long."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, astuple, dataclass, fields
+from dataclasses import asdict, dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from tepdist.problem.arrays import Plan
 from tepdist.problem.study import Study
-from tepdist.problem.work import Alternatives, Findings, Planner, Priced, Standing, Tables, Task
-from tepdist.search.anneal import Anneal
-from tepdist.search.atlas import Atlas
+from tepdist.problem.work import Alternatives, Findings, Planner, Priced, Standing, Subsolver, Tables, Task
+from tepdist.search.chains import Chain
 from tepdist.search.elite import Elite
-from tepdist.search.shares import Account, Shares
-from tepdist.search.submilp import SubMilp, spanned_box
-
-MOST_STARTS = 8
-TRIES = 8
-
-HOT, WARM, COLD = 0.8, 0.4, 0.05
-"""First temperatures, in typical circuits."""
-
-SHORTEST_SPAN, LONGEST_SPAN, SPAN_SHARE = 1.0, 8.0, 0.12
-"""A chain lasts up to this share of the search so far, within these seconds: quick gains first, deep ones later."""
-
-MOVES_A_CORRIDOR = 2
-"""For each second of its span, so that chains on a small network end early."""
+from tepdist.search.graph import NeighbourhoodGraph
+from tepdist.search.parameters import SearchParameters
+from tepdist.search.recombine import Recombine, spanned_box
 
 MOVES_TO_COOL = 5
 """For each built corridor. A chain with fewer moves could not undo its heat, and so starts cooler."""
 
-SUBMILP_SECONDS = 3.0
 GROW, SHRINK, SMALLEST_BOX = 1.15, 0.85, 4.0
 
 
@@ -39,53 +28,48 @@ class Pace:
     """What the planner has learnt of the study's difficulty."""
 
     searched: float = 0.0  # seconds in all
-    patience: float = 30.0  # seconds that a repair may take
-    moves_a_second: float = 100.0
+    patience: float = 60.0  # seconds that a chain may take, with its repair and any compiling
+    moves_a_second: float = 500.0
     box: float = 24.0  # corridors that a sub-MILP may change
 
 
 class SearchPlanner(Planner):
-    """`without` names strategies and parts of a move to leave out, for measuring what each gives."""
-
     def __init__(
         self,
         study: Study,
         seed: int = 0,
         alternatives: Alternatives | None = None,
-        without: frozenset[str] = frozenset(),
+        parameters: SearchParameters | None = None,
     ) -> None:
         super().__init__(study, seed)
-        self._rng, self._alternatives, self._without = np.random.default_rng(seed), alternatives, without
-        self._elite, self._atlas, self._pace = Elite(study), Atlas(study), Pace()
+        self.parameters = parameters or SearchParameters()
+        self._rng, self._alternatives = np.random.default_rng(seed), alternatives
+        self._elite, self._pace = Elite(study, self.parameters), Pace()
+        self._regional = study.shape[1] > self.parameters.region_corridors
         self._starts: list[Plan] = []
         self._untried: list[Plan] = []
-        self._charged: dict[int, float] = {}
-        self._strategies: dict[str, tuple[float, Callable[[], Task | None]]] = {
-            "repair-start": (1.0, self._repair_start),
-            "construct": (1.0, self._construct),
-            "descend": (0.5, self._descend),
-            "reheat": (3.0, self._reheat),
-            "kick": (1.0, self._kick),
-            "recombine": (0.5, self._recombine),
-        }
-        self._shares = Shares(Account(name, row[0]) for name, row in self._strategies.items() if name not in without)
 
-    def next_task(self, standing: Standing) -> Task | None:
-        if standing.plans:
-            self._elite.admit(standing.plans[0])
-        for name in self._shares.due():
-            task = self._strategies[name][1]()
-            if task is not None:
-                # Charged at once, or every idle worker would get the same strategy.
-                self._charged[id(task)] = task.span if isinstance(task, Anneal) else task.seconds / 2
-                self._shares.charge(name, self._charged[id(task)])
-                return task
-            self._shares.waive(name)
-        return None
+    def subsolvers(self) -> list[Subsolver]:
+        makers = {"repair-start": self._repair_start, "construct": self._construct, "descend": self._descend}
+        if not self._regional:  # a large plan is too slow to make again, and each of its regions is reheated anyway
+            makers |= {"reheat": self._reheat, "kick": self._kick, "recombine": self._recombine}
+
+        def offering(make: Callable[[], Task | None]) -> Callable[[Standing], Task | None]:
+            def next_task(standing: Standing) -> Task | None:
+                if standing.plans:
+                    self._elite.admit(standing.plans[0])
+                return make()
+
+            return next_task
+
+        weights = self.parameters.weights
+        return [
+            Subsolver(name, "plans", weights[name], offering(make)) for name, make in makers.items() if weights[name]
+        ]
 
     def record(self, task: Task, findings: Findings, seconds: float) -> None:
         found, pace = findings.detail, self._pace
-        if isinstance(task, SubMilp):
+        if isinstance(task, Recombine):
             found, finished = found
             pace.box *= GROW if finished and seconds < task.seconds / 2 else SHRINK
             pace.box = max(min(pace.box, self.study.shape[1]), SMALLEST_BOX)
@@ -93,24 +77,19 @@ class SearchPlanner(Planner):
             pace.patience = 2 * task.seconds
         elif findings.moves:
             pace.moves_a_second += (findings.moves / max(seconds, 1e-3) - pace.moves_a_second) / 2
-        pace.searched += seconds
-        rank = None if found is None else self._elite.admit(found)
-        self._shares.credit(task.strategy, 0.0 if rank is None else 1 / (1 + rank) ** 2, seconds)
-        self._shares.charge(task.strategy, seconds - self._charged.pop(id(task)))
-
-    def release(self, task: Task) -> None:
-        self._charged.pop(id(task))
+        pace.searched += min(seconds, self.parameters.longest_span)
+        if found is not None:
+            self._elite.admit(found)
 
     def add_starts(self, plans: Sequence[Plan]) -> None:
         fresh = [plan for plan in plans if not any(np.array_equal(plan, start) for start in self._starts)]
-        self._starts = [*fresh, *self._starts][:MOST_STARTS]
-        self._untried = [*fresh, *self._untried][:MOST_STARTS]
+        self._starts = [*fresh, *self._starts][: self.parameters.starts]
+        if not (self._regional and self._elite.members):  # there, starts serve only to graft from
+            self._untried = [*fresh, *self._untried][: self.parameters.starts]
 
     def save(self) -> Tables:
-        accounts = [astuple(account) for account in self._shares.accounts.values()]
         return {
             "search_pace": {name: [value] for name, value in asdict(self._pace).items()},
-            "search_shares": {field.name: [row[i] for row in accounts] for i, field in enumerate(fields(Account))},
             "search_elite": {
                 "cost": [member.cost for member in self._elite.members],
                 "plan": [member.plan.ravel() for member in self._elite.members],
@@ -125,35 +104,40 @@ class SearchPlanner(Planner):
         if "search_pace" in tables:
             self._pace = Pace(*(tables["search_pace"][field.name][0] for field in fields(Pace)))
             self._rng = np.random.default_rng([self.seed, int(1000 * self._pace.searched)])
-        if "search_shares" in tables:
-            rows = zip(*(tables["search_shares"][field.name] for field in fields(Account)), strict=True)
-            self._shares.accounts |= {row[0]: Account(*row) for row in rows if row[0] in self._shares.accounts}
         if "search_elite" in tables:
             self._elite.members = list(map(Priced, tables["search_elite"]["cost"], plans("search_elite")))
         if "search_starts" in tables:
             self._starts = plans("search_starts")
 
-    def _construct(self) -> Task:
-        return self._chain("construct", self.study.lower, HOT, length=0.3, tries=TRIES)
+    @cached_property
+    def _graph(self) -> NeighbourhoodGraph:
+        return NeighbourhoodGraph(self.study)
+
+    def _construct(self) -> Task | None:
+        if self._regional and self._elite.members:
+            return None
+        return self._chain("construct", self.study.lower, self.parameters.hot, 0.3, tries=self.parameters.tries)
 
     def _repair_start(self) -> Task | None:
-        return self._chain("repair-start", self._untried.pop(0), WARM, length=0.3) if self._untried else None
+        return self._chain("repair-start", self._untried.pop(0), self.parameters.warm, 0.3) if self._untried else None
 
     def _descend(self) -> Task | None:
-        members = self._elite.members
-        return self._chain("descend", members[0].plan, COLD, length=0.3, donors=self._donors()) if members else None
+        if not (members := self._elite.members):
+            return None
+        length = 1.0 if self._regional else 0.3
+        return self._chain("descend", members[0].plan, self.parameters.cold, length, donors=self._donors())
 
     def _reheat(self) -> Task | None:
         if not self._elite.members:
             return None
-        return self._chain(
-            "reheat", self._elite.pick(self._rng).plan, self._rng.uniform(WARM, HOT), donors=self._donors()
-        )
+        heat = self._rng.uniform(self.parameters.warm, self.parameters.hot)
+        return self._chain("reheat", self._elite.pick(self._rng).plan, heat, 1.0, donors=self._donors())
 
     def _kick(self) -> Task | None:
         if not self._elite.members:
             return None
-        return self._chain("kick", self._elite.pick(self._rng).plan, WARM, length=0.5, tries=TRIES, kick=True)
+        start, parameters = self._elite.pick(self._rng).plan, self.parameters
+        return self._chain("kick", start, parameters.warm, 0.5, tries=parameters.tries, kick=True)
 
     def _recombine(self) -> Task | None:
         # With outages a MILP needs a copy of the network for each that binds, and is then too slow to pay.
@@ -161,19 +145,22 @@ class SearchPlanner(Planner):
             return None
         parent = self._elite.pick(self._rng)
         others = [member.plan for member in self._elite.members]
-        lower, upper = spanned_box(self._atlas, parent.plan, others, int(self._pace.box), self._rng)
-        return SubMilp("recombine", SUBMILP_SECONDS, lower, upper, parent.cost, self._seed())
+        lower, upper = spanned_box(self._graph, parent.plan, others, int(self._pace.box), self._rng)
+        return Recombine("recombine", self.parameters.milp_seconds, lower, upper, parent.cost, self._seed())
 
     def _donors(self) -> list[Plan]:
-        # Borrowing in every chain would soon make all plans alike.
-        return [*(member.plan for member in self._elite.members), *self._starts] if self._rng.random() < 0.6 else []
+        if self._regional:
+            return self._starts
+        donating = self._rng.random() < self.parameters.donating
+        return [*(member.plan for member in self._elite.members), *self._starts] if donating else []
 
-    def _chain(self, strategy: str, start: Plan, heat: float, length: float = 1.0, **choices: Any) -> Anneal:
-        span = max(min(SPAN_SHARE * self._pace.searched, LONGEST_SPAN) * length, SHORTEST_SPAN)
-        moves = max(int(MOVES_A_CORRIDOR * self.study.shape[1] * span), 1)
-        heat *= min(self._pace.moves_a_second * span / (MOVES_TO_COOL * max(int(np.count_nonzero(start[-1])), 1)), 1)
-        choices |= {"alternatives": self._alternatives, "without": self._without}
-        return Anneal(strategy, self._pace.patience, start, self._seed(), heat, moves, span, **choices)
+    def _chain(self, strategy: str, start: Plan, heat: float, length: float, **choices: Any) -> Chain:
+        parameters, pace = self.parameters, self._pace
+        span = min(parameters.span_share * pace.searched, parameters.longest_span) * length
+        span = max(span, parameters.shortest_span * (math.sqrt(self.study.shape[1] / 100) if self._regional else 1))
+        heat *= min(pace.moves_a_second * span / (MOVES_TO_COOL * max(int(np.count_nonzero(start[-1])), 1)), 1)
+        choices["alternatives"] = self._alternatives
+        return Chain(strategy, pace.patience, parameters, start, self._seed(), heat, span, **choices)
 
     def _seed(self) -> int:
         return int(self._rng.integers(2**31))

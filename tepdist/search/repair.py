@@ -1,135 +1,125 @@
-"""Add circuits to a plan until it holds."""
+"""Add units to a plan until it holds."""
 
-import itertools
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tepdist.models.elastic import ElasticSolution
-from tepdist.problem.arrays import Flags, Floats, Plan
-from tepdist.problem.states import Outage
-from tepdist.search.evaluator import LEAST_SHARE, Evaluator, Operated
-from tepdist.search.operation import RENTED_MW, Trial
-from tepdist.search.relief import relieve
+from tepdist.operation.interface import LEAST_COST_SHARE, SHORT_MW, Operated, Service
+from tepdist.problem import effort
+from tepdist.problem.arrays import Flags, Floats, Ints, Plan
+from tepdist.search.searcher import Searcher
+
+if TYPE_CHECKING:
+    from tepdist.models.elastic import ElasticSolution
+
+MOST_UNITS = 200
+"""A repair that adds this many more than five for each asset is taken to be going round in circles."""
 
 FULL_RENT = 1e3
-"""A corridor with no room left rents at this times the dearest rent, so that the LP always has a solution."""
-
-MOST_STEPS = 200
-"""A repair that takes this many steps more than there are corridors is taken to be going round in circles."""
+"""A corridor with no room left rents at this times the dearest rent, so that an LP always has a solution."""
 
 
 @dataclass(frozen=True)
 class Style:
     """The choices that make one repair differ from another."""
 
-    markup: Floats | float = 1.0  # on each corridor's cost
-    share: float = 1.0  # each step builds wherever at least this share of the most is rented
+    markup: Floats | float = 1.0  # on each asset's cost
+    share: float = 1.0  # a step by the elastic LP builds wherever at least this share of the most is lacking
     need_mw: float = math.inf  # a circuit is priced as if it carried no more than this, which favours small ones
-    by_relief: bool = False  # hold the dispatch and use no LP, as far as that goes
+    holds_dispatch: bool = False
     budget: float = math.inf  # give up on investing more
 
 
-def repair(
-    evaluator: Evaluator, plan: Plan, style: Style | None = None, like: Operated | None = None
-) -> Operated | None:
-    """The plan with enough added to hold, or None. `like` is a similar plan that holds, whose operation is reused."""
-    plan, style, trials = plan.copy(), style or Style(), []
-    for period in range(len(plan)):
-        known = None if like is None else like.trials[period]
-        if like is None or not np.array_equal(plan[period], like.plan[period]):
-            relieved = _relieve(evaluator, plan, period, style, known) if style.by_relief and known else None
-            if relieved is None:
-                known = _rent(evaluator, plan, period, style)
-            elif not relieved:
-                return None
-        if known is None:
-            return None
-        trials.append(known)
-    return evaluator.priced(plan, trials)
+def repair(searcher: Searcher, plan: Plan, style: Style | None = None, like: Operated | None = None) -> Operated | None:
+    """The plan, within the study's limits and with enough added to hold, or None. `like` is a similar plan."""
+    operation, plan, style = searcher.operation, searcher.confined(plan), style or Style()
+    kind: type[Builder] = ElasticBuilder
+    if searcher.study.exact:
+        from tepdist.search.dc_repair import DcBuilder as kind  # loads Numba
 
-
-def build(plan: Plan, period: int, corridor: int) -> None:
-    """Have one more circuit stand by this period, bringing a later one forward if there is any."""
-    plan[period:, corridor] = np.maximum(plan[period:, corridor], plan[period, corridor] + 1)
-
-
-def with_full_corridors(rents: Floats, room: Flags) -> Floats:
-    return np.where(room, rents, FULL_RENT * rents.max(initial=0))
-
-
-def _asked_cost(evaluator: Evaluator, plan: Plan, period: int, style: Style) -> Floats:
-    """What one more circuit adds to the cost: little, where it only brings a later one forward."""
-    discount = evaluator.study.discount
-    worth = discount[period]
-    if period < len(plan) - 1:
-        later = np.where(plan[period:] > plan[period], discount[period:, None], 0).max(axis=0)
-        worth = np.maximum(worth - later, LEAST_SHARE * worth)
-    return evaluator.circuit_cost * style.markup * worth
-
-
-def _relieve(evaluator: Evaluator, plan: Plan, period: int, style: Style, known: list[Trial]) -> bool | None:
-    """Build until the dispatches of `known` overload nothing, and say if they do. None where an LP is needed."""
-    study = evaluator.study
-    if not study.exact or not all(trial.firm and not trial.charge for trial in known):
-        return None
-
-    def build_here(corridor: int) -> Flags | None:
-        build(plan, period, corridor)
-        return evaluator.room(plan, period) if study.investment(plan) <= style.budget else None
-
-    def relieve_after(outage: Outage | None, intact: ElasticSolution) -> bool | None:
-        circuits, room = study.existing + plan[period], evaluator.room(plan, period)
-        if outage:
-            circuits[outage.corridor] -= 1
-        return relieve(evaluator.grid, circuits, intact.injection_mw, cost, build_here, room, outage is not None)
-
-    cost, holding = _asked_cost(evaluator, plan, period, style), 0
-    scenarios = itertools.cycle(zip(evaluator.periods[period], known, strict=True))
-    for operator, trial in itertools.islice(scenarios, MOST_STEPS * len(known)):
-        assert trial.intact is not None
-        before = plan[period].copy()
-        if not (relieved := relieve_after(None, trial.intact)):
-            return relieved
-        if outage := operator.worst_outage(plan[period], trial.intact):
-            if not (relieved := relieve_after(outage, trial.intact)):
-                return relieved
-            holding = 0
-        else:
-            holding = holding + 1 if np.array_equal(before, plan[period]) else 1
-        if holding == len(known):
-            return True
-    return False
-
-
-def _rent(evaluator: Evaluator, plan: Plan, period: int, style: Style) -> list[Trial] | None:
-    """Build where the LP rents most, until no scenario of the period rents anything."""
-    study, operators = evaluator.study, evaluator.periods[period]
-    room, rents, holding, position = None, evaluator.rents, dict[int, Trial](), 0
-    for _ in range((MOST_STEPS + plan.shape[1]) * len(operators)):
-        if study.investment(plan) > style.budget or evaluator.expired():
-            break
-        now = evaluator.room(plan, period)
-        if room is None or not np.array_equal(now, room):
-            rents = _asked_cost(evaluator, plan, period, style) / np.minimum(evaluator.rating_mw, style.need_mw)
-            room, rents = now, with_full_corridors(rents, now)
-        trial = operators[position].rent(plan[period], rents)
-        if trial.charge < math.inf:
-            holding[position] = trial
-            if len(holding) == len(operators):
-                return [holding[position] for position in range(len(operators))]
-            position = (position + 1) % len(operators)
+    services: list[Any] = list(like.services) if like else [None] * len(searcher.study.states)
+    for period, states in enumerate(operation.periods):
+        if like and len(plan) > 1 and np.array_equal(plan[period], like.plan[period]) and operation.scope is None:
             continue
-        if trial.operation is None:
-            break
-        rented_mw = trial.operation.elastic_mw * room
-        least_more = float(rented_mw @ evaluator.rents) * (study.discount[period] if period == len(plan) - 1 else 0)
-        if rented_mw.max() <= RENTED_MW or study.investment(plan) + least_more > style.budget:
-            break
-        for corridor in np.flatnonzero(rented_mw >= style.share * rented_mw.max() - RENTED_MW / 2).tolist():
-            for _ in range(int(min(max(rented_mw[corridor] / evaluator.rating_mw[corridor], 1), MOST_STEPS))):
-                if evaluator.room(plan, period)[corridor]:
-                    build(plan, period, corridor)
-        holding.clear()
-    return None
+        builder, waiting = kind(searcher, plan, period, style), list(states)
+        while waiting:
+            state, before = waiting.pop(0), builder.units
+            service: Service | None = operation.serve(state, plan[period], services[state], mend=builder)
+            if service is None:
+                return None
+            services[state] = service
+            if builder.units > before:  # a circuit that helps one state can overload another
+                waiting += [other for other in states if other != state and other not in waiting]
+    return operation.priced(plan, services)
+
+
+def with_full_corridors(rent: Floats, room: Floats | Flags) -> Floats:
+    return np.where(room > 0, rent, FULL_RENT * rent.max(initial=0))
+
+
+class Builder:
+    """A `Mender` for one period of a plan, which it changes in place."""
+
+    rent: Floats
+
+    def __init__(self, searcher: Searcher, plan: Plan, period: int, style: Style) -> None:
+        self.searcher, self.plan, self.period, self.style = searcher, plan, period, style
+        self.holds_dispatch, self.units = style.holds_dispatch, 0
+        study = searcher.study
+        worth = study.discount[period]
+        if period < len(plan) - 1:  # a unit costs little where it only brings a later one forward
+            later = np.where(plan[period:] > plan[period], study.discount[period:, None], 0).max(axis=0)
+            worth = np.maximum(worth - later, LEAST_COST_SHARE * worth)
+        self.price = searcher.operation.unit_cost * worth
+        self.cost, self.room = self.price * style.markup, searcher.room(plan, period)
+        self.budget = style.budget - study.investment(plan)
+        self.spent = self.budget < 0
+        effort.spend(2e-5 + 1e-8 * plan.size)
+
+    def build(self, added: Ints) -> None:
+        """Have these units stand by this period, bringing later ones forward where there are any."""
+        plan, period = self.plan, self.period
+        plan[period] += added
+        if period < len(plan) - 1:
+            np.maximum(plan[period + 1 :], plan[period], out=plan[period + 1 :])
+        self.units += int(added.sum())
+        self.room, self.budget = (
+            self.searcher.room(plan, period),
+            self.style.budget - self.searcher.study.investment(plan),
+        )
+        self.spent = self.budget < 0 or self.units > MOST_UNITS + 5 * len(added) or self.searcher.expired()
+        effort.spend(2e-5 + 5e-9 * plan.size)
+
+    def one_more(self, asset: int, count: float = 1) -> Ints:
+        added = np.zeros(len(self.room), np.int64)
+        added[asset] = min(count, self.room[asset])
+        return added
+
+    def __call__(self, failure: Any) -> bool:
+        raise NotImplementedError
+
+
+class ElasticBuilder(Builder):
+    """Builds where the elastic LP rents most capacity."""
+
+    def __init__(self, searcher: Searcher, plan: Plan, period: int, style: Style) -> None:
+        super().__init__(searcher, plan, period, style)
+        self._rent = self.cost / np.minimum(searcher.operation.rating_mw, style.need_mw)
+        self.rent = with_full_corridors(self._rent, self.room)
+
+    def __call__(self, failure: "ElasticSolution") -> bool:
+        operation, before = self.searcher.operation, self.room > 0
+        short_mw = failure.elastic_mw * before
+        if self.period == len(self.plan) - 1 and short_mw @ (self.price / operation.rating_mw) > self.budget:
+            self.spent = True
+        if self.spent or short_mw.max(initial=0) <= SHORT_MW:
+            return False
+        for corridor in np.flatnonzero(short_mw >= self.style.share * short_mw.max() - SHORT_MW / 2).tolist():
+            self.build(
+                self.one_more(corridor, min(max(short_mw[corridor] / operation.rating_mw[corridor], 1), MOST_UNITS))
+            )
+        if not np.array_equal(self.room > 0, before):
+            self.rent = with_full_corridors(self._rent, self.room)
+        return not self.spent

@@ -8,11 +8,11 @@ import numpy as np
 from tepdist.models.expansion import solve_within
 from tepdist.problem.arrays import Plan
 from tepdist.problem.work import Findings, Priced, Worker
-from tepdist.search.atlas import Atlas
+from tepdist.search.graph import NeighbourhoodGraph
 
 
 def spanned_box(
-    atlas: Atlas, parent: Plan, others: Sequence[Plan], size: int, rng: np.random.Generator
+    graph: NeighbourhoodGraph, parent: Plan, others: Sequence[Plan], size: int, rng: np.random.Generator
 ) -> tuple[Plan, Plan]:
     """The ranges that a plan spans with others, on at most `size` corridors, taken one region at a time."""
     lower, upper, free = parent, parent, np.zeros(parent.shape[1], bool)
@@ -20,7 +20,7 @@ def spanned_box(
         other = others[position]
         differs = (other != parent).any(axis=0)
         if differs.any():
-            nearest = atlas.nearest(int(atlas.start[rng.choice(np.flatnonzero(differs))]))
+            nearest = graph.nearest(int(graph.start[rng.choice(np.flatnonzero(differs))]))
             free[nearest[(differs & ~free)[nearest]][: size - free.sum()]] = True
             lower, upper = (
                 np.where(free, np.minimum(lower, other), lower),
@@ -30,7 +30,7 @@ def spanned_box(
 
 
 @dataclass(frozen=True)
-class SubMilp:
+class Recombine:
     """Its findings' detail is the best plan that held, if any, and whether the box was searched through."""
 
     strategy: str
@@ -56,4 +56,5 @@ class SubMilp:
             on_plan=offer,
             seed=self.seed,
         )
-        return Findings(detail=(min(found, key=lambda priced: priced.cost, default=None), solved.finished))
+        best = min(found, key=lambda priced: priced.cost, default=None)
+        return Findings(cost=best.cost if best else np.inf, detail=(best, solved.finished))

@@ -1,0 +1,71 @@
+"""The tuned values of the search. Costs are in typical circuits, and times in units of counted work."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class SearchParameters:
+    # A move.
+    destroy: dict[str, float] = field(
+        default_factory=lambda: {
+            "drop-circuit": 1.0,
+            "drop-corridor": 1.0,
+            "thin-region": 1.0,
+            "clear-region": 1.0,
+            "scatter": 1.0,
+            "open-route": 1.0,
+            "graft": 1.0,
+            "follow-prices": 2.0,
+        }
+    )
+    """How often each destroy operator is chosen, where it applies."""
+    some_years: float = 0.6  # the chance that a move spares the earlier or the later years
+    later_years: float = 0.6  # and then that it works on the later ones
+    longer_route: float = 0.3  # the chance that a new route runs on past a bus that the network reaches
+    largest_graft: int = 40  # corridors
+    noises: tuple[float, ...] = (0.1, 0.15, 0.3)  # of the costs that a repair sees, as log-normal deviations
+    shunned: float = 10.0  # the markup on a corridor that a repair should avoid
+    shares: tuple[float, ...] = (0.3, 0.6, 1.0)  # see `Style`
+    small_need: float = 0.3  # the chance that a repair prices circuits for a small flow
+    holding: float = 0.5  # the chance that a repair holds the dispatch
+    guard: float = 0.3  # what a new overload counts for, beside a proved one, where the dispatch can still change
+    overspending: float = 1.5  # by which a repair may pass its goal, on average, before the move is given up
+
+    # A chain of moves.
+    hot: float = 0.8
+    warm: float = 0.4
+    cold: float = 0.05
+    cooling: float = 0.2  # a chain's last temperature over its first
+    idle_attention: float = 0.1  # the chance of being destroyed far from the last gain, against 1 beside it
+    fading: float = 0.01  # of the attention above that, with each move
+    tries: int = 8  # noisy repairs of a start, of which the best is kept
+    shortest_span: float = 0.3
+    longest_span: float = 6.0
+    span_share: float = 0.1  # of the search so far: quick gains first, deep ones later
+    moves_a_corridor: float = 25.0  # for each unit of a span, so that chains on a small network end early
+    checking_share: float = 0.1  # the most of a chain's work that goes on checking its improvements one by one
+
+    # A network with more corridors than `region_corridors` is searched one region at a time.
+    region_corridors: int = 500
+    region_built: int = 14  # built corridors in a region
+    region_outages: int = 64  # the nearest outages, which every move there must survive
+    region_moves: int = 4  # for each of its built corridors
+    region_heat: float = 0.3
+    confirming_share: float = 0.2  # of the work, for screening all outages and pruning the whole plan
+
+    # The subsolvers.
+    weights: dict[str, float] = field(
+        default_factory=lambda: {
+            "repair-start": 1.0,
+            "construct": 1.0,
+            "descend": 0.5,
+            "reheat": 3.0,
+            "kick": 1.0,
+            "recombine": 0.5,
+        }
+    )
+    elite: int = 10  # plans
+    apart: float = 0.12  # two plans that differ by less than this share of their cost are kin; only the better stays
+    donating: float = 0.6  # the share of chains that may graft, since in all of them it would make all plans alike
+    starts: int = 8  # relaxed plans that wait to be repaired
+    milp_seconds: float = 2.0

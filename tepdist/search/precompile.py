@@ -1,0 +1,82 @@
+"""Compiles the hot loops once after an install, so that no run spends its time limit on that.
+
+`python -m tepdist.search.precompile` does the same, for an image or a host that should be ready beforehand.
+"""
+
+import hashlib
+import logging
+import os
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, suppress
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+from tepdist.problem.case import Buses, Case, Corridors
+from tepdist.problem.compiled import cache_folder
+from tepdist.problem.study import Study
+
+PACKAGE = Path(__file__).parents[1]
+PARTS = ("dispatch", "repair")
+"""They take about as long as each other, in a process each."""
+
+_log = logging.getLogger("tepdist.compiling")
+
+
+def precompile(study: Study | None = None) -> float:
+    """Returns the seconds that it took. Whatever it leaves undone is compiled when it is first called."""
+    if study is not None and (study.tiny or not study.exact):
+        return 0.0
+    sources = sorted([*PACKAGE.glob("network/*.py"), *PACKAGE.glob("operation/*.py"), PACKAGE / "search/relief.py"])
+    code = b"".join(map(Path.read_bytes, sources)) + f"{sys.version}{version('numba')}".encode()
+    folder, began = cache_folder("ready"), time.monotonic()
+    if folder is None or (ready := folder / hashlib.sha256(code).hexdigest()[:12]).exists():
+        return 0.0
+    _log.info("compiling the search, which happens once after an install and takes about 15 s")
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(PACKAGE.parent), *filter(None, sys.path)])}
+    quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+    with ExitStack() as stack, suppress(OSError):
+        processes = []
+        for part in PARTS:
+            command = [sys.executable, "-P", "-m", "tepdist.search.precompile", part]
+            processes.append(stack.enter_context(subprocess.Popen(command, env=environment, **quiet)))  # type: ignore[call-overload]
+            stack.callback(processes[-1].kill)
+        if not any([process.wait() for process in processes]):  # noqa: C419  both must be waited for
+            ready.touch()
+    return time.monotonic() - began
+
+
+def _compile(part: str) -> None:
+    """Call each compiled function as a search does, on two buses."""
+    from tepdist.operation.dc import DcOperation, Redispatch
+    from tepdist.operation.redispatch import HOLDS
+    from tepdist.search.dc_repair import DcBuilder
+    from tepdist.search.repair import Style
+    from tepdist.search.searcher import Searcher
+
+    one, load_mw = np.ones(1), np.array([0.0, 1.0])
+    ends = np.array([0]), np.array([1]), np.array([1])
+    corridors = Corridors(*ends, one, one, one, one, 0 * one, -np.inf * one, np.inf * one, one, one > 0, ("",), one)
+    searcher = Searcher(Study(Case("", Buses(("a", "b"), load_mw, load_mw[::-1], None, 0 * load_mw), corridors)))
+    operation, plan, none = searcher.operation, np.ones((1, 1), np.int64), np.zeros(0, np.int64)
+    assert isinstance(operation, DcOperation)
+    network, (controls,) = operation.network, operation.controls
+    if part == "dispatch":
+        operation.dispatch(controls, controls.first_output)
+        network.ptdf(plan[0] - 1, one)
+        network.flows_mw(load_mw)
+        network.overloads_mw(load_mw, none)
+    else:
+        operation.certificates[0].keep(0, 0, None, none, one[:0])
+        operation.needed(0, plan[0], plan[0] - 1, [])
+        marks = np.zeros(1, np.int8)
+        DcBuilder(searcher, plan, 0, Style())(
+            Redispatch(HOLDS, controls, network.limits, one[:0], marks, none, one[:0])
+        )
+
+
+if __name__ == "__main__":
+    _compile(sys.argv[1]) if sys.argv[1:] else precompile()
