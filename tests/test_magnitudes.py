@@ -23,6 +23,7 @@ from tests.tiny import tiny_study
 FAULTS = Path(__file__).parent / "faults"
 METHODS = ("branch-and-bound", "milp", "benders", "hierarchical")
 SEEDS = range(*map(int, os.environ.get("TEPDIST_MAGNITUDE_SEEDS", "0:30").split(":")))
+ONCE_WRONG = (160, 527)
 
 
 @cache
@@ -87,7 +88,7 @@ def solved(study, method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", sorted({*SEEDS, *ONCE_WRONG}))
 def test_each_method_proves_the_optimum_in_any_units(seed, method):
     study = stretched_study(seed)
     assert solved(study, method)[0] == pytest.approx(least_checked_cost(study), rel=OPTIMAL_GAP, abs=0)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tepdist.models.limits import big_m_mw, circuit_limits_mw
+from tepdist.models.scaling import capped_shed_price
 from tepdist.problem.arrays import Floats
 from tepdist.problem.study import Study
 
@@ -10,6 +11,7 @@ LARGEST_MW = 1e7
 """A double holds more than this no closer than a hundredth of the solver's tolerance, and errors grow from there."""
 
 WIDEST_REACTANCES, WIDEST_COSTS = 1e4, 1e6
+WIDEST_OBJECTIVE = 1e10  # presolve may move the charge for all load into a constant, beside which circuits are lost
 INTEGRALITY_TOLERANCE = 1e-6  # HiGHS's default; other solvers' are no tighter
 
 
@@ -21,6 +23,9 @@ def doubts(study: Study, most_new: Floats) -> list[str]:
         found.append(f"reactances run from {reactances.min():.3g} to {reactances.max():.3g} p.u.")
     if _spread(costs) > WIDEST_COSTS:
         found.append(f"costs run from {costs[costs > 0].min():.3g} to {costs.max():.3g}")
+    all_shed = sum(capped_shed_price(study, s.shed_price or 0.0) * np.abs(s.load_mw).sum() for s in study.states)
+    if all_shed > WIDEST_OBJECTIVE * costs[costs > 0].min(initial=np.inf):
+        found.append(f"shedding all load would cost over {WIDEST_OBJECTIVE:g} times the cheapest circuit")
     loads = max(float(np.abs(state.load_mw).max(initial=0)) for state in study.states)
     if (largest := max(_largest_coefficient_mw(study, most_new), loads)) > LARGEST_MW:
         found.append(f"a load, a rating or an M is as large as {largest:.3g} MW")
