@@ -76,6 +76,7 @@ class WorkerPool:
         pulse_seconds = max(PULSE_SECONDS, (self.wanted or 1) / MOST_PULSES) if counted else math.inf
         self._run, self._restarts, self._briefed, self._halted = next(self._runs), 0, set(), False
         self._terms = say.Terms(self._run, study, pool_size, counted, pulse_seconds)
+        self._sent_terms = say.Begin(pickle.dumps(self._terms))  # now, before the study's caches fill
         self._lonely_at = time.monotonic() + LONELY_SECONDS
         self.open_ray(ray_delay if self.use_thread else 0.0)
 
@@ -107,7 +108,7 @@ class WorkerPool:
         else:
             parcel = pickle.dumps((order, task if isinstance(task, bytes) else cloudpickle.dumps(task)))
             if not self._briefed:
-                self._send(say.Begin(pickle.dumps(self._terms)))
+                self._send(self._sent_terms)
             self._send(say.Start(worker, parcel, worker not in self._briefed))
             self._briefed.add(worker)
             self.idle.remove(worker)

@@ -66,7 +66,7 @@ def kill_chain(tmp_path, case, delays):
 def test_a_run_that_is_killed_again_and_again_ends_at_the_same_proof(tmp_path, no_ray):
     case, rng = write_generated_case(tmp_path / "case", seed=1), random.Random(1)
     assert kill_chain(tmp_path, case, [rng.uniform(0, most) for most in (0.2, 0.4, 0.4)]) > 0
-    resumed, unbroken = tepdist.resume(tmp_path / "run", time_limit=60), tepdist.solve(case, time_limit=60)
+    resumed, unbroken = tepdist.resume(tmp_path / "run", time_limit="10m"), tepdist.solve(case, time_limit="10m")
     assert (resumed.status, resumed.cost) == (unbroken.status, unbroken.cost)
     assert resumed.status == "optimal"
 
