@@ -47,10 +47,11 @@ def namespaces(*kinds):
 class Command:
     """`tepdist` with these arguments. Given a `hold`, its method is `tests.planners.Sieve`, and Ray starts at once."""
 
-    def __init__(self, *arguments, cwd, hold=None, within=(), **environment):
+    def __init__(self, *arguments, cwd, hold=None, module=None, within=(), **environment):
         self.mark = uuid.uuid4().hex
         self.out, self.err = (cwd / f"{self.mark}.{name}" for name in ("out", "err"))
-        program = [BIN / "tepdist"] if hold is None else [sys.executable, "-m", "tests.planners"]
+        module = module if hold is None else "tests.planners"
+        program = [sys.executable, "-m", module] if module else [BIN / "tepdist"]
         # Ray's processes write their titles over their environment unless told not to.
         marked = {"TEPDIST_TEST": self.mark, "SPT_NOENV": "1", "SIEVE_HOLD": str(hold), "PYTHONPATH": str(ROOT)}
         with self.out.open("w") as out, self.err.open("w") as err:

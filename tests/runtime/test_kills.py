@@ -40,32 +40,30 @@ def write_generated_case(folder, seed, buses=10):
 
 
 def kill_chain(tmp_path, case, delays):
-    """Kills each solve or resume that long after it has begun, and returns how many were still running then."""
-    run, killed = tmp_path / "run", 0
+    """Kills each solve or resume that long after it has begun."""
+    run = tmp_path / "run"
     for number, delay in enumerate(delays, 1):
         arguments = ("solve", case, "--out", run) if number == 1 else ("resume", run)
-        with Command(*arguments, cwd=tmp_path) as command:
-            wait_until(lambda: "incumbent" in command.out.read_text() or command.process.poll() is not None, "a start")
-            wait_until(lambda first=number == 1: first or saved(run).summary.lower_bound > 0, "a bound to lose")
+        with Command(*arguments, cwd=tmp_path, module="tests.runtime.unending") as command:
+            wait_until(lambda: "incumbent" in command.out.read_text(), "a start")
+            if number > 1:
+                wait_until(lambda: saved(run).summary.lower_bound or "stalled" in command.out.read_text(), "a bound")
             time.sleep(delay)
             before = saved(run)
             command.process.kill()
             command.wait()
             wait_until(lambda: not command.family(), "the last process to end", seconds=30)
         after = saved(run)
-        assert after.damage == []
+        assert (after.state, after.damage, after.summary.warnings) == ("dead", [], ())
         shown = re.findall(r"incumbent ([\d,]+)", command.out.read_text())
         assert not shown or after.cost <= float(shown[-1].replace(",", ""))
         assert after.summary.lower_bound >= before.summary.lower_bound
-        assert after.state == ("finished" if after.summary.status == "optimal" else "dead")
-        killed += after.state == "dead"
         print(f"kill {number}, after {delay:.1f} s: {after.cost}, bound {after.summary.lower_bound:.0f}")
-    return killed
 
 
 def test_a_run_that_is_killed_again_and_again_ends_at_the_same_proof(tmp_path, no_ray):
     case, rng = write_generated_case(tmp_path / "case", seed=1), random.Random(1)
-    assert kill_chain(tmp_path, case, [rng.uniform(0, most) for most in (0.2, 0.4, 0.4)]) > 0
+    kill_chain(tmp_path, case, [rng.uniform(0, most) for most in (0.2, 0.4, 0.4)])
     resumed, unbroken = tepdist.resume(tmp_path / "run", time_limit="10m"), tepdist.solve(case, time_limit="10m")
     assert (resumed.status, resumed.cost) == (unbroken.status, unbroken.cost)
     assert resumed.status == "optimal"
@@ -74,7 +72,7 @@ def test_a_run_that_is_killed_again_and_again_ends_at_the_same_proof(tmp_path, n
 @pytest.mark.skipif(not os.environ.get("TEPDIST_LONG_TESTS"), reason="long: set TEPDIST_LONG_TESTS=1")
 def test_the_46_bus_proof_survives_20_kills(tmp_path):
     rng = random.Random(46)
-    delays = sorted(rng.uniform(0, 2.6) for _ in range(20))  # short ones first, so that the proof outlasts them
-    assert kill_chain(tmp_path, shared("cases/south46"), delays) == 20
+    delays = sorted(rng.uniform(0, 2.6) for _ in range(20))  # short ones first, so that the proof grows between them
+    kill_chain(tmp_path, shared("cases/south46"), delays)
     result = tepdist.resume(tmp_path / "run", time_limit="10m")
     assert (result.status, result.cost) == ("optimal", 154_420)
