@@ -45,7 +45,8 @@ def with_outages(factors: Factors, limits: Limits, monitored: Indices, outaged: 
     """These limits, and after them a row for each further pair."""
     pairs = np.zeros((len(monitored), 2))
     added: tuple[Any, ...] = monitored.astype(np.uint32), outaged.astype(np.uint32), pairs[:, 0], pairs, pairs
-    longer = Limits._make([*(np.concatenate(pair) for pair in zip(limits[:-1], added, strict=True)), limits[-1]])
+    kept: tuple[Any, ...] = limits[:-1]
+    longer = Limits._make([*(np.concatenate(pair) for pair in zip(kept, added, strict=True)), limits[-1]])
     set_circuits(factors, longer, factors.circuits, len(limits.lodf))
     return longer
 

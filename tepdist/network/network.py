@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from tepdist.network.factors import OPERATIONS, Factors, analyse, circuit_flows, solve
-from tepdist.network.limits import Limits, intact_limits, set_circuits, with_outages
+from tepdist.network.limits import intact_limits, set_circuits, with_outages
 from tepdist.network.sweep import sweep
 from tepdist.problem import effort
 from tepdist.problem.arrays import Flags, Floats, Ints, totals
@@ -72,13 +72,6 @@ class Network:
         _flows(self.factors, injection_mw, np.empty(len(injection_mw)), flow_mw)
         self.charge()
         return flow_mw
-
-    def broken(self, limits: Limits, injection_mw: Floats) -> Flags:
-        """Which limits these injections break."""
-        flow_mw = self.flows_mw(injection_mw)
-        after = flow_mw[limits.monitored] + limits.lodf * flow_mw[limits.outaged]
-        effort.spend(1e-8 * len(after))
-        return np.maximum(after - limits.range_mw[:, 1], limits.range_mw[:, 0] - after) > OVERLOAD_MW
 
     def ptdf(self, corridors: Ints, weights: Floats) -> Floats:
         """What a MW from each bus to its island's reference adds to a weighted sum of flows on single circuits."""

@@ -10,6 +10,6 @@ def operation_of(study: Study) -> Operation:
         from tepdist.operation.dc import DcOperation
 
         return DcOperation(study)
-    from tepdist.operation.relaxed import RelaxedOperation
+    from tepdist.operation.elastic import ElasticOperation
 
-    return RelaxedOperation(study)
+    return ElasticOperation(study)

@@ -30,7 +30,7 @@ NO_ROWS = np.zeros(0, np.int64), np.zeros(0)
 @dataclass(frozen=True)
 class DispatchParameters:
     exact: Prices = Prices(1e-7, 0.0, 0.0, 1.0, 1e4, 1e-6)  # noqa: RUF009
-    local: Prices = Prices(2e-3, 2e-2, 2e-3, 1.0, 1e4, 2.1e-2)  # noqa: RUF009
+    local: Prices = Prices(1e-4, 1e-3, 2e-3, 1.0, 1e4, 1.05e-3)  # noqa: RUF009
     """Far generators stay put, and flows keep off their limits."""
     priced: Prices = Prices(1e-9, 0.0, 0.0, 1e4, 1e7, 1e-8)  # noqa: RUF009
     focus: int = 16  # broken limits that are mended at a time
@@ -150,12 +150,13 @@ class DcOperation(Operation):
         marks: Marks | None = None,
         focus: int | None = None,
         patience: int = 0,
+        factor: Floats | None = None,
     ) -> Redispatch:
         """One solve on the network as it stands, from which an outage has already taken its circuit.
 
         With `rent`, a corridor is overloaded where that is cheaper than any other remedy.
         """
-        network, parameters, factor = self.network, self.parameters, self._even
+        network, parameters, factor = self.network, self.parameters, self._even if factor is None else factor
         prices = parameters.priced if controls.unit else parameters.local if self.local else parameters.exact
         if rent is not None:
             factor = rent
@@ -164,7 +165,9 @@ class DcOperation(Operation):
                 prices = prices._replace(overload=overload, imbalance=20 * overload)
         limits = network.limits if outage is None else network.emergency_limits
         costs = controls.intact if outage is None else controls.after_outage
-        focus = 0 if controls.unit else focus or parameters.focus  # with costs, a solve cannot go on from another's end
+        focus = (
+            0 if controls.unit else parameters.focus if focus is None else focus
+        )  # with costs, a solve cannot go on from another's end
         terms = prices, factor, focus, patience if rent is None else parameters.patience
         while True:
             moved_mw, marked = output_mw.copy(), np.zeros(len(limits.lodf), np.int8) if marks is None else marks.copy()
@@ -181,15 +184,14 @@ class DcOperation(Operation):
             costs = costs._replace(feeder=costs.feeder[:0], feeding=costs.feeding[:0])
 
     def overloads_mw(
-        self, controls: StateControls, output_mw: Floats, ignored: Flags | None = None, freed: Flags | None = None
+        self, controls: StateControls, output_mw: Floats, freed: Flags | None = None
     ) -> tuple[Ints, Floats]:
         """The outages in scope and the worst overload after each. Under preventive security, overloads are watched.
 
-        The outages of `ignored` corridors are left out, and so are the overloads of `freed` ones.
+        The overloads of `freed` corridors are left out.
         """
         if self.scope is None:
-            screened = self._screened if ignored is None else self._screened & ~ignored
-            outages = np.flatnonzero(screened & (self.network.circuits > 0))
+            outages = np.flatnonzero(self._screened & (self.network.circuits > 0))
         else:
             outages = self.scope[self._screened[self.scope] & (self.network.circuits[self.scope] > 0)]
         effort.spend(2e-5)

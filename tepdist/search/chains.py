@@ -36,16 +36,18 @@ class Chain:
     span: float  # the work that it is meant to take
     donors: Sequence[Plan] = ()
     tries: int = 1  # noisy repairs of the start, of which the best is kept
+    holds: bool = False  # the check has passed the start
     kick: bool = False  # each try first clears a large region
     alternatives: Alternatives | None = None
 
     def run(self, worker: Worker) -> Findings:
         searcher = worker.kept(Searcher)
         searcher.parameters, searcher.expired = self.parameters, lambda: worker.seconds_left() <= 0
-        regional, lps = self.start.shape[1] > self.parameters.region_corridors, searcher.operation.lps
-        searcher.operation.scope, searcher.operation.local = None, regional
+        operation, lps = searcher.operation, searcher.operation.lps
+        operation.scope, operation.local = None, self.parameters.is_large(worker.study)
         chain = _Running(self, worker, searcher)
         if (best := chain.begin()) is not None:
+            regional = self.parameters.by_regions(worker.study, best.plan)
             best = chain.anneal_regions(best) if regional else chain.anneal_whole(best)
         cost = None if best is None else chain.offer(best)
         found = None if best is None or cost is None else Priced(cost, best.plan)
@@ -71,16 +73,17 @@ class _Running:
 
     def begin(self) -> Operated | None:
         task, searcher, best, began = self.task, self.searcher, None, effort.spent()
-        if task.strategy == "descend" and searcher.operation.local:
-            return self._take_up(task.start)
-        like = repair(searcher, task.start) if task.kick else None
+        like = self._take_up(task.start) if task.holds else None
+        if like and not task.kick:
+            return like
         for _ in range(task.tries):
             plan, noise = task.start, START_NOISE * self.rng.random()
             markup = self.rng.lognormal(0, noise, plan.shape[1:])
             if like and len((site := Site(searcher, like, self.rng, self.everywhere, self.attention)).built):
                 plan, markup = (destroyed := upheave(site)).plan, markup_of(site, destroyed, noise)
             first = self.worker.incumbent == math.inf
-            style = Style(markup, START_SHARE, holds_dispatch=first and task.strategy == "construct")
+            elastic = not searcher.operation.local and self.rng.random() < self.parameters.elastic_starts
+            style = Style(markup, START_SHARE, elastic=elastic, holds_dispatch=first)
             now = repair(searcher, plan, style, like) or (self._everything() if first else None)
             if now is not None:
                 if first:
@@ -139,9 +142,9 @@ class _Running:
     def _take_up(self, plan: Plan, like: Operated | None = None) -> Operated | None:
         """Repair a plan that should nearly hold, by any dispatch however far from the last."""
         operation = self.searcher.operation
-        operation.local = False
+        local, operation.local = operation.local, False
         repaired = repair(self.searcher, plan, like=like)
-        operation.local = True
+        operation.local = local
         return repaired
 
     def _pruned(self, whole: Operated) -> Operated:

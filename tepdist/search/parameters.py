@@ -2,6 +2,11 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from tepdist.problem.arrays import Plan
+from tepdist.problem.study import Study
+
 
 @dataclass(frozen=True)
 class SearchParameters:
@@ -27,7 +32,9 @@ class SearchParameters:
     shunned: float = 10.0  # the markup on a corridor that a repair should avoid
     shares: tuple[float, ...] = (0.3, 0.6, 1.0)  # see `Style`
     small_need: float = 0.3  # the chance that a repair prices circuits for a small flow
-    holding: float = 0.5  # the chance that a repair holds the dispatch
+    elastic: float = 0.1  # the chance that a repair begins with the elastic LP
+    elastic_starts: float = 1.0  # and that the repair of a start does
+    holding: float = 0.85  # the chance that a repair holds the dispatch
     guard: float = 0.3  # what a new overload counts for, beside a proved one, where the dispatch can still change
     overspending: float = 1.5  # by which a repair may pass its goal, on average, before the move is given up
 
@@ -45,8 +52,9 @@ class SearchParameters:
     moves_a_corridor: float = 25.0  # for each unit of a span, so that chains on a small network end early
     checking_share: float = 0.1  # the most of a chain's work that goes on checking its improvements one by one
 
-    # A network with more corridors than `region_corridors` is searched one region at a time.
-    region_corridors: int = 500
+    # Large networks.
+    large: int = 500  # corridors
+    whole_built: int = 60  # a large network with more built corridors, or with outages, is searched by regions
     region_built: int = 14  # built corridors in a region
     region_outages: int = 64  # the nearest outages, which every move there must survive
     region_moves: int = 4  # for each of its built corridors
@@ -69,3 +77,9 @@ class SearchParameters:
     donating: float = 0.6  # the share of chains that may graft, since in all of them it would make all plans alike
     starts: int = 8  # relaxed plans that wait to be repaired
     milp_seconds: float = 2.0
+
+    def is_large(self, study: Study) -> bool:
+        return study.shape[1] > self.large
+
+    def by_regions(self, study: Study, plan: Plan) -> bool:
+        return self.is_large(study) and (study.security != "none" or int(np.count_nonzero(plan[-1])) > self.whole_built)

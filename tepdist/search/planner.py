@@ -45,14 +45,12 @@ class SearchPlanner(Planner):
         self.parameters = parameters or SearchParameters()
         self._rng, self._alternatives = np.random.default_rng(seed), alternatives
         self._elite, self._pace = Elite(study, self.parameters), Pace()
-        self._regional = study.shape[1] > self.parameters.region_corridors
         self._starts: list[Plan] = []
         self._untried: list[Plan] = []
 
     def subsolvers(self) -> list[Subsolver]:
         makers = {"repair-start": self._repair_start, "construct": self._construct, "descend": self._descend}
-        if not self._regional:  # a large plan is too slow to make again, and each of its regions is reheated anyway
-            makers |= {"reheat": self._reheat, "kick": self._kick, "recombine": self._recombine}
+        makers |= {"reheat": self._reheat, "kick": self._kick, "recombine": self._recombine}
 
         def offering(make: Callable[[], Task | None]) -> Callable[[Standing], Task | None]:
             def next_task(standing: Standing) -> Task | None:
@@ -84,7 +82,7 @@ class SearchPlanner(Planner):
     def add_starts(self, plans: Sequence[Plan]) -> None:
         fresh = [plan for plan in plans if not any(np.array_equal(plan, start) for start in self._starts)]
         self._starts = [*fresh, *self._starts][: self.parameters.starts]
-        if not (self._regional and self._elite.members):  # there, starts serve only to graft from
+        if not self._regional:  # there, starts serve only to graft from
             self._untried = [*fresh, *self._untried][: self.parameters.starts]
 
     def save(self) -> Tables:
@@ -109,12 +107,17 @@ class SearchPlanner(Planner):
         if "search_starts" in tables:
             self._starts = plans("search_starts")
 
+    @property
+    def _regional(self) -> bool:
+        """The plan is too large to make again, or to reheat but one region at a time."""
+        return bool(self._elite.members) and self.parameters.by_regions(self.study, self._elite.members[0].plan)
+
     @cached_property
     def _graph(self) -> NeighbourhoodGraph:
         return NeighbourhoodGraph(self.study)
 
     def _construct(self) -> Task | None:
-        if self._regional and self._elite.members:
+        if self._regional:
             return None
         return self._chain("construct", self.study.lower, self.parameters.hot, 0.3, tries=self.parameters.tries)
 
@@ -128,20 +131,20 @@ class SearchPlanner(Planner):
         return self._chain("descend", members[0].plan, self.parameters.cold, length, donors=self._donors())
 
     def _reheat(self) -> Task | None:
-        if not self._elite.members:
+        if self._regional or not self._elite.members:
             return None
         heat = self._rng.uniform(self.parameters.warm, self.parameters.hot)
         return self._chain("reheat", self._elite.pick(self._rng).plan, heat, 1.0, donors=self._donors())
 
     def _kick(self) -> Task | None:
-        if not self._elite.members:
+        if self._regional or not self._elite.members:
             return None
         start, parameters = self._elite.pick(self._rng).plan, self.parameters
         return self._chain("kick", start, parameters.warm, 0.5, tries=parameters.tries, kick=True)
 
     def _recombine(self) -> Task | None:
         # With outages a MILP needs a copy of the network for each that binds, and is then too slow to pay.
-        if len(self._elite.members) < 2 or self.study.outages:
+        if len(self._elite.members) < 2 or self.study.outages or self.parameters.is_large(self.study):
             return None
         parent = self._elite.pick(self._rng)
         others = [member.plan for member in self._elite.members]
@@ -157,9 +160,9 @@ class SearchPlanner(Planner):
     def _chain(self, strategy: str, start: Plan, heat: float, length: float, **choices: Any) -> Chain:
         parameters, pace = self.parameters, self._pace
         span = min(parameters.span_share * pace.searched, parameters.longest_span) * length
-        span = max(span, parameters.shortest_span * (math.sqrt(self.study.shape[1] / 100) if self._regional else 1))
+        span = max(span, parameters.shortest_span * math.sqrt(max(self.study.shape[1] / 200, 1)))
         heat *= min(pace.moves_a_second * span / (MOVES_TO_COOL * max(int(np.count_nonzero(start[-1])), 1)), 1)
-        choices["alternatives"] = self._alternatives
+        choices |= {"alternatives": self._alternatives, "holds": strategy in ("descend", "reheat", "kick")}
         return Chain(strategy, pace.patience, parameters, start, self._seed(), heat, span, **choices)
 
     def _seed(self) -> int:

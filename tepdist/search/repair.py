@@ -28,6 +28,7 @@ class Style:
     markup: Floats | float = 1.0  # on each asset's cost
     share: float = 1.0  # a step by the elastic LP builds wherever at least this share of the most is lacking
     need_mw: float = math.inf  # a circuit is priced as if it carried no more than this, which favours small ones
+    elastic: bool = False  # in the DC model, begin with that LP
     holds_dispatch: bool = False
     budget: float = math.inf  # give up on investing more
 
@@ -43,6 +44,10 @@ def repair(searcher: Searcher, plan: Plan, style: Style | None = None, like: Ope
     for period, states in enumerate(operation.periods):
         if like and len(plan) > 1 and np.array_equal(plan[period], like.plan[period]) and operation.scope is None:
             continue
+        if style.elastic and searcher.study.exact:
+            first = ElasticBuilder(searcher, plan, period, style)
+            if not all(searcher.elastic.serve(state, plan[period], mend=first) for state in states) and first.spent:
+                return None
         builder, waiting = kind(searcher, plan, period, style), list(states)
         while waiting:
             state, before = waiting.pop(0), builder.units

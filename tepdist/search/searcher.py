@@ -1,10 +1,13 @@
 """What a worker keeps for the search."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from tepdist.operation import operation_of
+from tepdist.operation.interface import Operation
 from tepdist.problem.arrays import Floats, Plan
 from tepdist.problem.study import Study
 from tepdist.search.graph import NeighbourhoodGraph
@@ -20,6 +23,13 @@ class Searcher:
         self.parameters = SearchParameters()
         self.expired: Callable[[], bool] = lambda: False
         self._upper = np.minimum(study.upper, 2**31).astype(np.int64)
+
+    @cached_property
+    def elastic(self) -> Operation:
+        """The intact network's elastic LPs, which see whole new routes where a greedy repair sees one circuit."""
+        from tepdist.operation.elastic import ElasticOperation
+
+        return ElasticOperation(replace(self.study, security="none"))
 
     def room(self, plan: Plan, period: int = 0) -> Floats:
         """How many more units each asset can have by this period. Those that share a route cannot all have theirs."""

@@ -37,7 +37,9 @@ def site_of(study, plan, **parameters):
     return Site(searcher, Operated(0, plan, []), np.random.default_rng(0), every, np.ones(len(every)))
 
 
-@pytest.mark.parametrize("regions", [{}, {"region_corridors": 0, "region_built": 2, "region_outages": 5}], ids=len)
+@pytest.mark.parametrize(
+    "regions", [{}, {"large": 0, "whole_built": 0, "region_built": 2, "region_outages": 5}], ids=len
+)
 @pytest.mark.parametrize(
     ("options", "optimum"),
     [

@@ -1,4 +1,4 @@
-"""Operation in the hybrid and transport models, whose flows no dispatch determines: one warm LP for each state."""
+"""Operation by one warm elastic LP for each state: for the hybrid and transport models, whose flows no PTDF gives."""
 
 import math
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ SURE_MW = 1e-2
 """A refutation by less than this may be rounding."""
 
 
-class RelaxedOperation(Operation):
+class ElasticOperation(Operation):
     """A failure that a `Mender` is given is the `ElasticSolution` that lacks capacity."""
 
     def __init__(self, study: Study) -> None:
