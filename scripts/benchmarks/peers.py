@@ -26,11 +26,11 @@ class Curve:
             self.points.append((round(seconds, 2), self.cost if self.cost < math.inf else None, self.bound))
 
 
-def highs(path: str, seconds: float, curve: Curve) -> tuple[bool, dict[str, float]]:
+def highs(path: str, seconds: float, threads: int, curve: Curve) -> tuple[bool, dict[str, float]]:
     import highspy
 
     solver = highspy.Highs()
-    options = {"output_flag": False, "parallel": "on", "threads": len(os.sched_getaffinity(0))}
+    options = {"output_flag": False, "parallel": "on", "threads": threads or len(os.sched_getaffinity(0))}
     for name, value in {**options, "time_limit": seconds, "mip_rel_gap": EXACT_GAP}.items():
         if solver.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise RuntimeError(f"HiGHS refused the option {name}")
@@ -45,7 +45,7 @@ def highs(path: str, seconds: float, curve: Curve) -> tuple[bool, dict[str, floa
     return solver.getModelStatus() == highspy.HighsModelStatus.kOptimal, values
 
 
-def scip(path: str, seconds: float, curve: Curve) -> tuple[bool, dict[str, float]]:
+def scip(path: str, seconds: float, threads: int, curve: Curve) -> tuple[bool, dict[str, float]]:
     from pyscipopt import SCIP_EVENTTYPE, Model
 
     def note(model: Any, _: Any = None, last: bool = False) -> None:
@@ -66,8 +66,8 @@ def scip(path: str, seconds: float, curve: Curve) -> tuple[bool, dict[str, float
 PEERS = {"highs": highs, "scip": scip}
 
 if __name__ == "__main__":
-    peer, file, limit = sys.argv[1:]
+    peer, file, limit, cores = sys.argv[1:]
     progress = Curve()
-    proved, columns = PEERS[peer](file, float(limit), progress)
+    proved, columns = PEERS[peer](file, float(limit), int(cores), progress)
     built = {name: round(value) for name, value in columns.items() if name.startswith("new_") and round(value)}
     print(json.dumps({"proved": proved, "curve": progress.points, "built": built}))

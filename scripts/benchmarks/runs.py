@@ -81,12 +81,16 @@ class Runs:
 
         return self._kept("tepdist", subject, seconds, f"seed{seed}{tag}", make)
 
-    def peer(self, peer: str, subject: Subject, seconds: float, form: str, tag: str = "") -> Run | None:
+    def peer(
+        self, peer: str, subject: Subject, seconds: float, form: str, tag: str = "", threads: int = 0
+    ) -> Run | None:
+        """With no `threads`, it has every core."""
+
         def make(scratch: Path) -> Run:
             study = study_of(subject.source, max_new=subject.cap, **subject.keywords)
             export(study, scratch / "model.mps", form)  # type: ignore[arg-type]
             printed, usage = measured(
-                [sys.executable, "-m", "benchmarks.peers", peer, str(scratch / "model.mps"), str(seconds)]
+                [sys.executable, "-m", "benchmarks.peers", peer, str(scratch / "model.mps"), str(seconds), str(threads)]
             )
             run, plan = json.loads(printed.splitlines()[-1]), plan_of(study, [])
             built = run.pop("built")
