@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tepdist.operation.interface import Operated
+from tepdist.problem import effort
 from tepdist.problem.arrays import Floats, Ints, Plan
 from tepdist.problem.work import Findings, Worker
 from tepdist.search.prune import prune
@@ -36,6 +37,7 @@ class Workbench:
 
     def seconds_left(self) -> float:
         """Return when this is 0."""
+        effort.spend(1e-4)  # in a counted run, this stands for the method's own work since it last asked
         return self._worker.seconds_left()
 
     def cost(self, plan: ArrayLike) -> float:

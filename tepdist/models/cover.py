@@ -13,13 +13,13 @@ MOST_LINKED = 1e4
 
 
 class Cover:
-    """Cuts are rows `cut @ x >= 1` over numbered terms, of which only those in use are columns.
+    """Cuts are rows `cut @ x >= side` over numbered terms, of which only those in use are columns.
 
     With `entries` counts, the term `entry` is that count, and the term `k * entries + entry` is a step: 1 if the count
     is at least k, and otherwise 0.
     """
 
-    def __init__(self, cuts: csr_array, cost: Floats, room: Floats, **options: object) -> None:
+    def __init__(self, cuts: csr_array, sides: Floats, cost: Floats, room: Floats, **options: object) -> None:
         """`cost` is over all terms, and `room` is each count's limit."""
         entries = self._entries = len(room)
         level, entry = np.divmod(np.union1d(cuts.indices, np.flatnonzero(cost < 0)), entries)
@@ -45,7 +45,7 @@ class Cover:
         self._terms, column = len(cost), np.zeros(len(cost), np.int32)
         column[self.terms] = self._columns
         shape = cuts.shape[0], self.program.shape[1]
-        self.program.add_rows(csr_array((cuts.data, column[cuts.indices], cuts.indptr), shape=shape), 1.0)
+        self.program.add_rows(csr_array((cuts.data, column[cuts.indices], cuts.indptr), shape=shape), sides)
 
     def over_terms(self, x: Floats) -> Floats:
         """A solution over all terms. A step that is no column is the part of its circuit that is built."""

@@ -306,7 +306,7 @@ class Program:
             found(event.data_out.objective_function_value * unit, event.data_out.mip_solution)
 
         def poll(event: Any) -> None:
-            spend(workload.milp_poll(entries, at_root=event.data_out.mip_node_count == 0))
+            spend(workload.milp_poll(self.shape[0], entries, at_root=event.data_out.mip_node_count == 0))
             on_bound(min(event.data_out.mip_dual_bound * unit, cutoff))
             event.interrupt(seconds_left() <= 0)
 

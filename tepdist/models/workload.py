@@ -19,9 +19,10 @@ def milp_start(entries: int) -> float:
     return 1e-3 + 4e-6 * entries
 
 
-def milp_poll(entries: int, at_root: bool) -> float:
+def milp_poll(rows: int, entries: int, at_root: bool) -> float:
     """Between two calls in which HiGHS asks whether to stop, which are all that it tells of its work as it goes.
 
     At the root, a round of cuts or a heuristic lies between them; in the tree, a part of one node.
     """
-    return (7e-6 if at_root else 6e-7) * entries * (1 + entries / 30_000)
+    size = 3 * rows + entries / 7  # a few long rows are much quicker than as many entries in short ones
+    return (7e-6 if at_root else 6e-7) * size * (1 + size / 30_000)

@@ -35,7 +35,7 @@ class Moves:
         destroyed = self.operators[self._running.searchsorted(rng.random() * self._running[-1])](site)
         if len(now.plan) > 1 and rng.random() < parameters.some_years:
             destroyed = in_some_years(site, destroyed)
-        effort.spend(1e-4 + 1e-8 * now.plan.size)
+        effort.spend(2.5e-4 + 2e-8 * now.plan.size)
         slack = self.typical_cost * parameters.overspending * rng.exponential()
         slack += operation.unit_cost[destroyed.favoured].sum() / 2 if len(destroyed.favoured) else 0
         small = rng.random() < parameters.small_need

@@ -200,6 +200,10 @@ class CutMaker:
 
 def most_worth(factor: Floats, low: Floats, high: Floats) -> Floats:
     """The most that `factor` times a flow between these limits can be. Nothing times no limit is 0."""
+    with np.errstate(invalid="ignore"):
+        worth = np.maximum(factor * low, factor * high)
+        if not np.isnan(worth.sum()):
+            return worth
     limit = np.where(factor > 0, high, low)
     return np.multiply(factor, limit, out=np.zeros(limit.shape), where=(factor != 0) & (limit != 0))
 

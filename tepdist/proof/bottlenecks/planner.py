@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse import vstack
 
 from tepdist.network.presolve import presolve
 from tepdist.problem.arrays import Floats, Ints, Plan
@@ -15,9 +14,10 @@ from tepdist.problem.study import Study
 from tepdist.problem.work import Findings, Planner, Standing, Subsolver, Tables, Task
 from tepdist.proof.bottlenecks.parameters import BottleneckParameters
 from tepdist.proof.bottlenecks.regions import Region
-from tepdist.proof.bottlenecks.rows import Row, Space, fingerprints, stacked
+from tepdist.proof.bottlenecks.rows import Space, stacked
 from tepdist.proof.bottlenecks.tasks import Separate, Separated, Solved, SolveRegions
 from tepdist.proof.costs import cost_step, rounded_up
+from tepdist.proof.pool import Row
 
 WIDEST_COSTS = 1e6
 """With circuits' costs further apart, HiGHS's word is not taken for a region's MILP, and only the LP counts."""
@@ -109,12 +109,13 @@ class Bottlenecks(Planner):
         self._raise(bound)
 
     def save(self) -> Tables:
-        cuts, progress = self._cuts, {"bound": self.bound, "incumbent": self.incumbent, "rounds": self.rounds}
+        cuts, progress = self._cuts.rows, {"bound": self.bound, "incumbent": self.incumbent, "rounds": self.rounds}
         return {
             "bottleneck_progress": {name: [value] for name, value in (progress | {"circuits": self._circuits}).items()},
             "bottleneck_cuts": {
                 "terms": np.split(cuts.indices, cuts.indptr[1:])[:-1],
                 "values": np.split(cuts.data, cuts.indptr[1:])[:-1],
+                "side": self._cuts.sides,
             },
         }
 
@@ -122,10 +123,8 @@ class Bottlenecks(Planner):
         if (progress := tables.get("bottleneck_progress")) and (cuts := tables.get("bottleneck_cuts")):
             names = "bound", "incumbent", "rounds", "circuits"
             self.bound, self.incumbent, self.rounds, self._circuits = (progress[name][0] for name in names)
-            rows = [
-                Row(np.array(terms), np.array(values))
-                for terms, values in zip(cuts["terms"], cuts["values"], strict=True)
-            ]
+            columns = map(np.array, cuts["terms"]), map(np.array, cuts["values"]), cuts["side"]
+            rows = list(map(Row, *columns))
             self._cuts = stacked(rows, self._space())
 
     @cached_property
@@ -145,20 +144,19 @@ class Bottlenecks(Planner):
     def _take_cuts(self, task: Separate, separated: Separated) -> None:
         parameters, space = self.parameters, task.space
         self._raise(space.forced_cost + separated.bound)
-        others = np.flatnonzero(~np.isin(fingerprints(self._cuts), fingerprints(task.cuts)))  # found meanwhile
-        cuts = vstack([separated.cuts, self._cuts[others]], format="csr")
-        self._cuts = cuts[np.sort(np.unique(fingerprints(cuts), return_index=True)[1])[-parameters.most_cuts :]]
+        meanwhile = self._cuts[np.flatnonzero(~np.isin(self._cuts.marks(), task.cuts.marks()))]
+        self._cuts = (meanwhile + separated.cuts).distinct(parameters.most_cuts)
         self.rounds += 1
         if not self._trusted or not separated.regions or self._waiting:
             return
         batches: list[list[Region]] = []
         entries = math.inf
-        for region in sorted(separated.regions, key=lambda region: region.cuts.nnz):
-            if entries + region.cuts.nnz > BATCH_ENTRIES:
+        for region in sorted(separated.regions, key=lambda region: region.cuts.rows.nnz):
+            if entries + region.cuts.rows.nnz > BATCH_ENTRIES:
                 batches.append([])
                 entries = 0
             batches[-1].append(region)
-            entries += region.cuts.nnz
+            entries += region.cuts.rows.nnz
         span = task.span * parameters.region_seconds / parameters.seconds
         split = _Round(space, len(batches), np.zeros(space.cost.size))
         self._waiting = [

@@ -13,25 +13,27 @@ from scipy.sparse import coo_array, csr_array, diags_array, triu
 from tepdist.problem import effort
 from tepdist.problem.arrays import Floats, Ints
 from tepdist.proof.bottlenecks.rows import Space
+from tepdist.proof.pool import Cuts
 
 
 class Region(NamedTuple):
-    cuts: csr_array
+    cuts: Cuts
     terms: Ints  # those that cost the region anything
     cost: Floats  # its share of each
     owned: Ints  # the entries of which it has the largest share
 
 
 def regions_of(
-    cuts: csr_array, duals: Floats, x: Floats, space: Space, circuits: float, idle_worth: float, rng: Generator
+    cuts: Cuts, duals: Floats, x: Floats, space: Space, circuits: float, idle_worth: float, rng: Generator
 ) -> list[Region]:
     """Cuts that lean on the same circuits share a region, until the LP's `x` builds about `circuits` for it."""
     cost, entries, active = np.maximum(space.cost.ravel(), 1e-300), space.cost.size, np.flatnonzero(duals > 0)
     if not len(active):
         return []
-    effort.spend(5e-3 + 5e-7 * cuts.nnz)
+    rows = cuts.rows
+    effort.spend(5e-3 + 5e-7 * rows.nnz)
     helps = csr_array(
-        (np.minimum(np.abs(cuts.data), 1), cuts.indices % entries, cuts.indptr.copy()), (len(duals), entries)
+        (np.minimum(np.abs(rows.data), 1), rows.indices % entries, rows.indptr.copy()), (len(duals), entries)
     )
     worth = diags_array(duals[active]) @ helps[active]
     leaning = diags_array(
@@ -49,7 +51,7 @@ def regions_of(
     share = influence @ diags_array(1 / np.maximum(influence.sum(axis=0), 1e-300))
 
     # Each region pays what its own duals say, and its share of the reduced cost.
-    priced = member @ diags_array(duals) @ cuts
+    priced = member @ diags_array(duals) @ rows
     reduced = space.term_costs - priced.sum(axis=0)
     owner, regions = np.where(share.sum(axis=0) > 0, np.asarray(share.argmax(axis=0)).ravel(), -1), []
     for region in range(shape[0]):

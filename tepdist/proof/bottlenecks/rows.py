@@ -7,13 +7,15 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from tepdist.problem import effort
-from tepdist.problem.arrays import Floats, Ints, totals
+from tepdist.problem.arrays import Floats, Ints
 from tepdist.proof.bottlenecks.cuts import Relief
 from tepdist.proof.bottlenecks.parameters import BottleneckParameters
+from tepdist.proof.pool import Cuts, Row
 
 MOST_STEPS = 6
 """A reference plan has no more circuits than this on a corridor, beyond those that are forced."""
 
+ROUND_OFF = 1e-9
 SMALLEST = 1e-7
 """A smaller coefficient is raised to this, which only weakens its row."""
 
@@ -38,27 +40,16 @@ class Space(NamedTuple):
         return np.concatenate([counts, *(counts >= step for step in range(1, 1 + MOST_STEPS))]).ravel().astype(float)
 
 
-class Row(NamedTuple):
-    """`values @ x[terms] >= 1`; see `Cover` for the terms."""
-
-    terms: Ints
-    values: Floats
-
-
-def stacked(rows: Sequence[Row], space: Space) -> csr_array:
-    starts = np.cumsum([0, *(len(row.terms) for row in rows)], dtype=np.int32)
-    terms = np.concatenate([np.zeros(0, np.int32), *(row.terms for row in rows)]).astype(np.int32)
+def stacked(rows: Sequence[Row], space: Space) -> Cuts:
+    starts = np.cumsum([0, *(len(row.columns) for row in rows)], dtype=np.int32)
+    terms = np.concatenate([np.zeros(0, np.int32), *(row.columns for row in rows)]).astype(np.int32)
     values = np.concatenate([np.zeros(0), *(row.values for row in rows)])
-    return csr_array((values, terms, starts), shape=(len(rows), space.terms))
-
-
-def fingerprints(cuts: csr_array) -> Floats:
-    rows = np.repeat(np.arange(cuts.shape[0]), np.diff(cuts.indptr))
-    return totals(rows, cuts.data * np.sin(cuts.indices + 1.0), cuts.shape[0]).round(10)
+    matrix = csr_array((values, terms, starts), shape=(len(rows), space.terms))
+    return Cuts(matrix, np.array([row.side for row in rows], float))
 
 
 def row_of(relief: Relief, period: int, space: Space, x: Floats, parameters: BottleneckParameters) -> Row | None:
-    """The form of a relief that the point `x` breaks most, if it breaks any."""
+    """The form of a relief that the point `x` breaks most, if it breaks any. Its need counts as 1."""
     effort.spend(2e-4 + 4e-8 * len(relief.slope))
     need, corridors, slope, table, level = _shortened(relief, space.cost[period], space.room[period], space, parameters)
     entries, stepped = corridors + period * space.cost.shape[1], level > 0
@@ -69,7 +60,7 @@ def row_of(relief: Relief, period: int, space: Space, x: Floats, parameters: Bot
     # Mixed-integer rounding by the relief of a circuit that is in use: any subadditive function keeps a cover valid.
     table, slope = np.minimum(table, need), np.minimum(slope, need)
     used = np.argsort(-slope * x[entries], kind="stable")[: parameters.divisors]
-    best, least = None, 1 - parameters.least_violation
+    best, most = None, parameters.least_violation
     for divisor in {need, *slope[used][slope[used] * x[entries[used]] > 0.01 * need].tolist()}:
         remainder = need - divisor * (np.ceil(need / divisor) - 1)
         if remainder < 0.02 * divisor:
@@ -81,16 +72,15 @@ def row_of(relief: Relief, period: int, space: Space, x: Floats, parameters: Bot
 
         side, values, rate = float(rounded(np.array(need))), rounded(table), rounded(slope)
         rate[stepped] = np.minimum(rate[stepped], side - values[:, -1])
-        if (side := side - values[:, 0].sum()) <= 1e-3 * need / np.ceil(need / divisor):
-            continue
         coefficients = np.concatenate([rate, (np.diff(values) - rate[stepped, None])[within]]) / side
-        if (met := float(coefficients @ x[terms])) < least:
-            best, least = coefficients, met
+        row = Row(terms, coefficients, 1 - values[:, 0].sum() / side - ROUND_OFF)
+        if (violation := row.side - coefficients @ x[terms]) > most:
+            best, most = row, violation
     if best is None:
         return None
-    best = np.where((best > 0) & (best < SMALLEST), SMALLEST, best * (1 + 1e-9 * np.sign(best)))
-    kept = np.abs(best) >= SMALLEST  # a tiny negative coefficient may go, as no term is negative
-    return Row(terms[kept], best[kept])
+    raised = np.where((best.values > 0) & (best.values < SMALLEST), SMALLEST, best.values)
+    kept = np.abs(raised) >= SMALLEST  # a tiny negative coefficient may go, as no term is negative
+    return Row(terms[kept], raised[kept], best.side)
 
 
 def _shortened(

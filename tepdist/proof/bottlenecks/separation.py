@@ -12,9 +12,11 @@ from tepdist.problem.study import Study
 from tepdist.proof.bottlenecks.borders import Borders
 from tepdist.proof.bottlenecks.cuts import INTACT, Certificate, CutMaker
 from tepdist.proof.bottlenecks.parameters import BottleneckParameters
-from tepdist.proof.bottlenecks.rows import MOST_STEPS, Row, Space, row_of
+from tepdist.proof.bottlenecks.rows import MOST_STEPS, Space, row_of
+from tepdist.proof.pool import Row
 
 FOCUS = 8
+LEAST_WEIGHT = 0.01
 WHOLE_CELLS = 20_000
 """Rounds of further limits times controls, for the whole network at once."""
 
@@ -102,6 +104,9 @@ class Separator:
     def _certificate(self, state: int, solved: Redispatch) -> Certificate:
         circuits, limits = self.operation.network.circuits, solved.limits
         limited, outage = solved.rows < len(limits.lodf), INTACT if solved.outage is None else solved.outage
+        # Each outage adds a solve to the cut, which a tiny weight does not repay. A bridge's adds none.
+        on_bridge = self.maker.bridge[limits.outaged[solved.rows * limited]]
+        limited &= (solved.rows < len(circuits)) | on_bridge | (np.abs(solved.duals) > LEAST_WEIGHT)
         rows, watched = solved.rows[limited], solved.rows[limited] >= len(circuits)
         monitored = limits.monitored[rows].astype(np.int64)
         outaged = np.where(watched, limits.outaged[rows].astype(np.int64), outage)

@@ -8,7 +8,6 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
 
 from tepdist.models.cover import Cover
 from tepdist.models.highs import Status
@@ -18,6 +17,7 @@ from tepdist.problem.work import Findings, Worker
 from tepdist.proof.bottlenecks.parameters import BottleneckParameters
 from tepdist.proof.bottlenecks.regions import Region, regions_of
 from tepdist.proof.bottlenecks.rows import Space, stacked
+from tepdist.proof.pool import Cuts, Row
 
 TOLERANCE = 1e-6
 """Of the sizes of its terms, what is taken off HiGHS's bound on a region."""
@@ -25,7 +25,7 @@ TOLERANCE = 1e-6
 
 class Separated(NamedTuple):
     bound: float  # on the cost beyond the forced circuits
-    cuts: csr_array  # those still of use
+    cuts: Cuts  # those still of use
     regions: list[Region]
     found: int
 
@@ -35,7 +35,7 @@ class Separate:
     seconds: float
     parameters: BottleneckParameters
     space: Space
-    cuts: csr_array
+    cuts: Cuts
     plan: Ints | None  # the counts that the regions last chose, which are to be cut off first
     region_circuits: float
     span: float  # the work that it is meant to take
@@ -52,7 +52,7 @@ class Separate:
         cuts, found, barren = self.cuts, 0, 0
         if self.plan is not None:
             rows = separator.rows(self.plan.astype(float), space, space.over_terms(self.plan), singly=True)
-            cuts, found = vstack([cuts, stacked(rows, space)], format="csr"), len(rows)
+            cuts, found = _joined(cuts, rows, space)
             if not rows and not separator.expired():
                 worker.offer(separator.maker.presolved.forced + self.plan)
 
@@ -63,7 +63,9 @@ class Separate:
             worker.report_bound(space.forced_cost + best.bound)
             if x is None:
                 return Findings(lps=separator.operation.lps - lps, detail=best._replace(cuts=cuts))
-            kept = np.flatnonzero((cuts @ x < 1 + parameters.slack) | (np.diff(cuts.indptr) < parameters.long))
+            kept = np.flatnonzero(
+                (cuts.rows @ x < cuts.sides + parameters.slack) | (np.diff(cuts.rows.indptr) < parameters.long)
+            )
             cuts, duals = cuts[kept], duals[kept]
             if effort.spent() > end or worker.seconds_left() <= 0 or barren > parameters.rounds_at_once:
                 break
@@ -71,18 +73,26 @@ class Separate:
             whole = np.floor(counts + separator.rng.random(counts.shape))
             counts = whole if barren % 2 else np.floor(16 * counts + 0.01) / 16
             rows = separator.rows(counts, space, x, singly=turn % (1 + parameters.rounds_at_once) == 0)
-            cuts, found = vstack([cuts, stacked(rows, space)], format="csr"), found + len(rows)
-            barren = 0 if rows else barren + 1
+            cuts, new = _joined(cuts, rows, space)
+            found, barren = found + new, 0 if new else barren + 1
         assert x is not None
         regions = regions_of(cuts, duals, x, space, self.region_circuits, parameters.idle_worth, separator.rng)
         return Findings(lps=separator.operation.lps - lps, detail=best._replace(cuts=cuts, regions=regions))
 
 
-def _solve_master(cuts: csr_array, space: Space, worker: Worker) -> tuple[float, Floats | None, Floats]:
+def _joined(cuts: Cuts, rows: list[Row], space: Space) -> tuple[Cuts, int]:
+    """With the rows that are new, and how many those are. A known cut comes again where its steps are not tied."""
+    joined = (cuts + stacked(rows, space)).distinct(len(cuts) + len(rows))
+    return joined, len(joined) - len(cuts)
+
+
+def _solve_master(cuts: Cuts, space: Space, worker: Worker) -> tuple[float, Floats | None, Floats]:
     """A safe bound, and the solution with its duals if there is one."""
-    if not cuts.shape[0] or not np.diff(cuts.indptr).all():  # an empty cut cannot be met
-        return (math.inf, None, np.zeros(0)) if cuts.shape[0] else (0.0, np.zeros(space.terms), np.zeros(0))
-    cover = Cover(cuts, space.term_costs, space.room.ravel(), presolve="off")
+    if (cuts.sides[np.diff(cuts.rows.indptr) == 0] > 0).any():  # nothing that may be built meets such a cut
+        return math.inf, None, np.zeros(0)
+    if not cuts.rows.nnz:
+        return 0.0, np.zeros(space.terms), np.zeros(len(cuts))
+    cover = Cover(cuts.rows, cuts.sides, space.term_costs, space.room.ravel(), presolve="off")
     solution = cover.program.solve_lp(seconds_left=worker.seconds_left)
     bound = max(cover.program.safe_bound(solution).bound, 0.0)
     if solution.status is not Status.OPTIMAL:
@@ -111,7 +121,7 @@ class SolveRegions:
         for region in self.regions:
             cost, end = np.zeros(space.terms), effort.spent() + self.span
             cost[region.terms] = region.cost
-            cover = Cover(region.cuts, cost, room, mip_rel_gap=self.parameters.region_gap)
+            cover = Cover(region.cuts.rows, region.cuts.sides, cost, room, mip_rel_gap=self.parameters.region_gap)
             relaxed = cover.program.solve_lp(seconds_left=worker.seconds_left)
             bound, x = cover.program.safe_bound(relaxed).bound, relaxed.x
             if relaxed.status is not Status.OPTIMAL:
