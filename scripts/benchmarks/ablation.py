@@ -1,29 +1,37 @@
 """The search alone, whole and with one part left out, as methods that `tepdist compare` can run."""
 
+from dataclasses import replace
+from typing import Any
+
+from tepdist.methods.scheduler import Scheduler
 from tepdist.problem.study import Study
+from tepdist.search.parameters import SearchParameters
 from tepdist.search.planner import SearchPlanner
 
-PARTS = {
-    "nothing": "nothing",
-    "relief": "repair without an LP",
-    "giving-up": "giving up on a move early",
-    "attention": "ruins near the last gain",
-    "open-route": "opening a route",
-    "graft": "grafting from other plans",
-    "kick": "clearing large regions",
-    "recombine": "exact recombination",
+TUNED = SearchParameters()
+PARTS: dict[str, tuple[str, dict[str, Any]]] = {
+    "nothing": ("nothing", {}),
+    "holding": ("holding the dispatch in a repair", {"holding": 0.0}),
+    "elastic": ("the elastic LP in moves", {"elastic": 0.0}),
+    "giving_up": ("giving up on a move early", {"overspending": 1e3}),
+    "attention": ("destroying near the last gain", {"idle_attention": 1.0}),
+    "scatter": ("dropping scattered circuits", {"destroy": TUNED.destroy | {"scatter": 0.0}}),
+    "open_route": ("opening a route", {"destroy": TUNED.destroy | {"open-route": 0.0}}),
+    "graft": ("grafting from other plans", {"destroy": TUNED.destroy | {"graft": 0.0}}),
+    "kick": ("clearing large regions", {"weights": TUNED.weights | {"kick": 0.0}}),
+    "recombine": ("exact recombination", {"weights": TUNED.weights | {"recombine": 0.0}}),
 }
+"""What is left out, in words and as changes to the parameters."""
 
 
-def __getattr__(name: str) -> type[SearchPlanner]:
+def __getattr__(name: str) -> type[Scheduler]:
     """`without_graft`, and so on."""
-    part = name.removeprefix("without_").replace("_", "-")
-    if part not in PARTS:
+    if (part := name.removeprefix("without_")) not in PARTS:
         raise AttributeError(name)
 
-    class Without(SearchPlanner):
+    class Without(Scheduler):
         def __init__(self, study: Study, seed: int) -> None:
-            super().__init__(study, seed, without=frozenset([part]))
+            super().__init__(study, seed, [SearchPlanner(study, seed, parameters=replace(TUNED, **PARTS[part][1]))])
 
     Without.__name__ = name
     return Without

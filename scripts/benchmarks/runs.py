@@ -102,14 +102,18 @@ class Runs:
 
         return self._kept(peer, subject, seconds, form + tag, make)
 
-    def compare(self, subject: Subject, seconds: float, flags: Sequence[str], tag: str) -> Run | None:
-        """The summary that `tepdist compare` makes, and the moves of all its runs."""
+    def compare(
+        self, subject: Subject, seconds: float, flags: Sequence[str], tag: str, limit: str = "time"
+    ) -> Run | None:
+        """The summary that `tepdist compare` makes, the costs of each method's runs, and the moves of them all."""
 
         def make(scratch: Path) -> Run:
-            command = [TEPDIST, "compare", subject.source, *subject.flags, f"--time-limit={seconds}", *flags]
+            command = [TEPDIST, "compare", subject.source, *subject.flags, f"--{limit}-limit={seconds}", *flags]
             summary = json.loads(measured([*command, "--json", f"--out={scratch}"])[0])["summary"]
             moves = sum(row["moves"] for path in scratch.rglob("strategies.arrow") for row in _rows(path))
-            return {"summary": summary, "moves": moves}
+            runs = _rows(scratch / "runs.arrow")
+            costs = {row["method"]: [run["cost"] for run in runs if run["method"] == row["method"]] for row in summary}
+            return {"summary": summary, "costs": costs, "moves": moves}
 
         return self._kept("tepdist", subject, seconds, tag, make)
 

@@ -1,13 +1,11 @@
 """The benchmark's parts. Each asks for its runs and returns the rows of a table; a run not made leaves its row out."""
 
 import math
-import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
-from statistics import median
-from typing import Any
+from statistics import mean, median, stdev
 
+from benchmarks import real_size
 from benchmarks.ablation import PARTS
 from benchmarks.peers import PEERS
 from benchmarks.runs import Run, Runs, at, fed, resumed, seconds_to
@@ -17,6 +15,7 @@ Rows = Iterator[dict[str, str]]
 NAMES = {"tepdist": "tepdist", "highs": "HiGHS", "scip": "SCIP"}
 P1, P2 = "northeast87-p1", "northeast87-p2"
 SEEDS = 3
+ABLATION_SEEDS, ABLATION_WORK = 8, 4.0
 PROOF_SEEDS = 5  # the size of a proof's tree varies widely
 GAP_SECONDS = (15, 30, 60, 120, 300, 900, 1800)
 LONG_PROOFS = (Subject(P1, "WR"), 9), (Subject(P1, "NOR"), 6)  # with their lengths in full runs
@@ -133,7 +132,7 @@ class Benchmark:
                 yield {"Study": subject.title, "Moves a second on one core": f"{moves_a_second(run):.0f}"}
 
     def workers(self) -> Rows:
-        flags, first = ["--methods=benchmarks.ablation:without_recombine", "--seeds=1"], 0
+        flags, first = ["--methods=benchmarks.ablation:without_nothing", "--seeds=1"], 0
         for count in (1, 2):
             if run := self.runs.compare(
                 Subject(P1, "NOR"), self.seconds / 5, [*flags, f"--workers={count}"], f"on{count}"
@@ -142,34 +141,34 @@ class Benchmark:
                 row = {"Workers": str(count), f"Moves in {limit(run)}": f"{run['moves']:,}"}
                 yield row | {"Ratio": f"{run['moves'] / first:.2f}"}
 
-    def scale(self) -> Rows:
-        from make_large_case import make_large_case
+    def large(self) -> Rows:
+        for goal in real_size.GOALS:
+            if run := real_size.ours(self.runs, goal, self.seconds):
+                row = {"Network": goal.case, "Security": goal.security, "First plan": took(seconds_to(run, math.inf))}
+                row["Goal"] = f"{cost(goal.cost)} at {took(seconds_to(run, goal.cost))}" if goal.cost else ""
+                row["First bound"] = took(min((when for when, _, bound in run["curve"] if bound), default=math.inf))
+                row |= {"Cost": cost(at(run)[0]), "Bound": cost(at(run)[1]), "Gap": gap(run)}
+                longer = run.get("longer")
+                row["Longer"] = f"{gap(longer)} at {took(longer['curve'][-1][0])}" if longer else ""
+                yield row | {"Worker": f"{run['process_mb'].get(WORKER, 0)} MB", "Ended at": took(run["wall_seconds"])}
 
-        with tempfile.TemporaryDirectory() as scratch:
-            for name, share in (("case500_goc", 0.1), ("case1354_pegase", 0.4), ("case2869_pegase", 0.2)):
-                make_large_case(Path(scratch, name), f"pglib_opf_{name}")
-                if run := self.runs.tepdist(Subject(f"{scratch}/{name}", "WR"), share * self.seconds):
-                    costs = list(dict.fromkeys(point[1] for point in run["curve"] if point[1] is not None))
-                    found = [f"{cost(best)} at {took(seconds_to(run, best))}" for best in costs] or ["none"]
-                    yield {
-                        "Network": f"{name}, {limit(run)}",
-                        "First plan": found[0],
-                        "Better plans": str(len(found) - 1),
-                        "Best plan": found[-1],
-                        "Gap": gap(run),
-                        "Largest process": f"{max(run['process_mb'].values()):.0f} MB",
-                    }
+    def large_peers(self) -> Rows:
+        for goal in real_size.GOALS:
+            run, peer = real_size.ours(self.runs, goal, self.seconds), real_size.highs(self.runs, goal, self.seconds)
+            if run and peer:
+                row = {"Network": goal.case, "tepdist": final_cost(run), "HiGHS": final_cost(peer)}
+                yield row | {"tepdist's bound": cost(at(run)[1]), "HiGHS's bound": cost(at(peer)[1])}
 
     def ablation(self) -> Rows:
-        methods = {f"benchmarks.ablation:without_{part.replace('-', '_')}": words for part, words in PARTS.items()}
-        flags = [f"--methods={','.join(methods)}", f"--seeds={SEEDS}"]
+        methods = {f"benchmarks.ablation:without_{part}": words for part, (words, _) in PARTS.items()}
+        flags = [f"--methods={','.join(methods)}", f"--seeds={ABLATION_SEEDS}", "--workers=1"]
         tables = {
-            f"{subject.title}, {limit(run)}": {row["method"]: row for row in run["summary"]}
+            subject.title: run["costs"]
             for subject in (Subject(P1, "NOR"), Subject(P2, "WR"))
-            if (run := self.runs.compare(subject, self.seconds / 10, flags, "ablation"))
+            if (run := self.runs.compare(subject, ABLATION_WORK, flags, "ablation", "work"))
         }
         for method, words in methods.items() if tables else ():
-            yield {"Left out": words} | {title: _spread(table[method]) for title, table in tables.items()}
+            yield {"Left out": words} | {title: _mean(costs[method]) for title, costs in tables.items()}
 
     def methods(self) -> Rows:
         for subject in (Subject(self.south46, "NOR"), Subject(P1, "WR")):
@@ -270,5 +269,6 @@ def _overhead(run: Run) -> float:
     return (cpu["main"] + sum(cpu.get(actor, 0) for actor in ACTORS)) / max(sum(cpu.values()), 1e-9)
 
 
-def _spread(row: dict[str, Any]) -> str:
-    return f"{cost(row['median'])} ({cost(row['best'])} to {cost(row['worst'])})"
+def _mean(costs: list[float]) -> str:
+    """With its standard error."""
+    return f"{cost(mean(costs))} ± {cost(stdev(costs) / math.sqrt(len(costs)))}"
