@@ -1,5 +1,6 @@
 """What a dispatch can move in one operating state: generators, shedding and DC links, as columns of one kind."""
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -66,6 +67,22 @@ class StateControls:
         share = np.clip((state.load_mw.sum() - generators.min_mw.sum()) / (spare.sum() or 1), 0, 1)
         self.first_output = (np.clip(0, least, most) * (spare == 0) + (least + share * spare) * (spare > 0))[free]
         """Every generator at one share of its range."""
+
+    def with_transfers(self, ends: Indices, range_mw: Floats) -> "StateControls":
+        """A copy with further controls, each of which sends power from one bus to another at no cost."""
+
+        def widened(controls: Controls) -> Controls:
+            return controls._replace(
+                bus=np.concatenate([controls.bus, ends]),
+                gain=np.concatenate([controls.gain, np.tile([-1.0, 1.0], (len(ends), 1))]),
+                range_mw=np.concatenate([controls.range_mw, range_mw]),
+                cost=np.pad(controls.cost, (0, len(ends))),
+            )
+
+        other = copy(self)
+        other.intact, other.after_outage = widened(self.intact), widened(self.after_outage)
+        other.first_output = np.pad(self.first_output, (0, len(ends)))
+        return other
 
     def injection_mw(self, output_mw: Floats) -> Floats:
         controls = self.intact

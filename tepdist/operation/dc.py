@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from tepdist.operation.certificates import Certificates, costs_without
 from tepdist.operation.controls import StateControls
 from tepdist.operation.interface import Mender, Operated, Operation, Service
 from tepdist.operation.redispatch import HOLDS, ISLANDED, OVERLOADED, PARTLY_HOLDS, UNDECIDED, Marks, Prices, redispatch
-from tepdist.operation.tableau import empty_tableau
+from tepdist.operation.tableau import Tableau, empty_tableau
 from tepdist.problem import effort
 from tepdist.problem.arrays import Flags, Floats, Ints
 from tepdist.problem.states import Hints
@@ -65,12 +66,7 @@ class DcOperation(Operation):
         self.controls = [StateControls(study, state, self.network, self.presolved.bridges) for state in study.states]
         corridors, buses = len(study.case.corridors), len(study.case.buses)
         self.certificates = [Certificates.none(corridors) for _ in self.periods]
-        self._tableaus = {
-            columns: empty_tableau(columns, min(columns + buses + 200, MOST_CELLS // (columns + 1000)))
-            for columns in {len(controls.first_output) for controls in self.controls}
-        }
-        rows = max(len(tableau.label) for tableau in self._tableaus.values())
-        self._dual_rows, self._duals, self._even = np.empty(rows, np.int64), np.empty(rows), np.ones(corridors)
+        self._even, self._workspace = np.ones(corridors), lru_cache(4)(partial(_workspace, buses))
         self.typical_rent = float(np.median(self.rent))
         self._last_output = [controls.first_output for controls in self.controls]
 
@@ -169,15 +165,16 @@ class DcOperation(Operation):
             0 if controls.unit else parameters.focus if focus is None else focus
         )  # with costs, a solve cannot go on from another's end
         terms = prices, factor, focus, patience if rent is None else parameters.patience
+        tableau, dual_rows, dual_values = self._workspace(len(output_mw))
         while True:
             moved_mw, marked = output_mw.copy(), np.zeros(len(limits.lodf), np.int8) if marks is None else marks.copy()
             status, count = redispatch(
-                *(network.factors, limits, costs, self._tableaus[len(output_mw)], *terms),
-                *(moved_mw, marked, self._dual_rows, self._duals),
+                *(network.factors, limits, costs, tableau, *terms),
+                *(moved_mw, marked, dual_rows, dual_values),
             )
             self.lps += 1
             network.charge()
-            rows, duals = (self._dual_rows[:count].copy(), self._duals[:count].copy()) if count else NO_ROWS
+            rows, duals = (dual_rows[:count].copy(), dual_values[:count].copy()) if count else NO_ROWS
             if status != ISLANDED or not len(costs.feeder) or not (rows < len(limits.lodf)).any():
                 return Redispatch(status, controls, limits, moved_mw, marked, rows, duals, outage)
             # Feeders, which as bounds cannot be overloaded, may be all that keeps an island from balancing.
@@ -252,3 +249,9 @@ class DcOperation(Operation):
                 if most >= ceiling:
                     break
         return worst, most
+
+
+def _workspace(buses: int, controls: int) -> tuple[Tableau, Ints, Floats]:
+    """A tableau, and room for its duals. Only the part that a solve uses takes memory."""
+    tableau = empty_tableau(controls, min(controls + buses + 200, MOST_CELLS // (controls + 1000)))
+    return tableau, np.empty(len(tableau.label), np.int64), np.empty(len(tableau.label))

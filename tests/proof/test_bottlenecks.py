@@ -44,7 +44,7 @@ def checked_cuts(study, rng, draws=6):
         counts = np.minimum(rng.exponential(0.15 * draw, study.shape), room)
         counts = np.floor(counts) if draw % 2 else np.floor(16 * counts) / 16
         x = rng.random(space.terms) * (rng.random(space.terms) < 0.1)
-        cuts = stacked(separator.rows(counts, space, x, singly=True), space)
+        cuts = stacked(separator.rows(counts, space, x, singly=True, hybrid=draw % 3 == 2), space)
         assert (cuts.rows @ plans.T >= cuts.sides[:, None]).all()
         found += len(cuts)
     return found

@@ -15,6 +15,7 @@ class BottleneckParameters:
 
     # The master LP.
     rounds_at_once: int = 1  # of the quick kind of separation, before each of the slow
+    hybrid: float = 0.7  # the share of rounds that separate the hybrid model, and not the DC model
     slack: float = 0.15  # a long cut that is met by more than this leaves the master
     long: int = 100  # terms
     most_cuts: int = 20_000

@@ -30,33 +30,43 @@ class Separator:
         self.parameters, self.rng = BottleneckParameters(), np.random.default_rng(0)
         self.expired: Callable[[], bool] = lambda: False
         self._outputs = [controls.first_output for controls in self.operation.controls]
+        self._controls = self.operation.controls[0]  # those of the state that is being separated
 
-    def rows(self, counts: Floats, space: Space, x: Floats, singly: bool) -> list[Row]:
+    def rows(self, counts: Floats, space: Space, x: Floats, singly: bool, hybrid: bool = False) -> list[Row]:
         """Cuts that `x` breaks, from a plan whose counts may be fractions.
 
         Overloads are weighed all at once, which is quick and finds the largest sets that lack power, and then `singly`.
+        As in the `hybrid` model, new circuits may be free of KVL, which is all that the master LP knows of them.
         """
         counts, rows = np.minimum(counts, MOST_STEPS), list[Row]()
-        reference = np.floor(counts + 0.3).astype(np.int64)
         for state, period in enumerate(state.period for state in self.study.states):
-            borders = Borders(self.maker, state, reference[period], self.parameters.levels)
-            self.operation.network.set_circuits(
-                self.study.existing + self.maker.presolved.forced[period] + counts[period]
-            )
+            standing = self.study.existing + self.maker.presolved.forced[period]
+            free = np.flatnonzero((counts[period] > 0) & (standing > 0) & ~self.maker.bridge & hybrid)
+            ohmic, factors = counts[period].copy(), self.operation.network.factors
+            ohmic[free] = 0
+            self.operation.network.set_circuits(standing + ohmic)
+            ends = np.column_stack([factors.tail[free], factors.head[free]])
+            range_mw = counts[period, free, None] * self.operation.network.limits.range_mw[free]
+            self._controls = self.operation.controls[state].with_transfers(ends, range_mw)
+            reference = np.floor(ohmic + 0.3).astype(np.int64)
+            borders = Borders(self.maker, state, reference, self.parameters.levels)
             for everywhere, certificates in ((True, self._at_once(state)), (False, self._singly(state)))[: 1 + singly]:
                 for certificate in certificates:
-                    reliefs, price = self.maker.reliefs(certificate, reference[period])
+                    reliefs, price = self.maker.reliefs(certificate, reference)
                     reliefs += [] if price is None else borders.reliefs(price, everywhere)
                     rows += filter(None, (row_of(relief, period, space, x, self.parameters) for relief in reliefs))
         return rows
 
+    def _start(self, state: int) -> Floats:
+        return np.pad(self._outputs[state], (0, len(self._controls.first_output) - len(self._outputs[state])))
+
     def _at_once(self, state: int) -> Iterator[Certificate]:
-        operation, controls = self.operation, self.operation.controls[state]
+        operation, controls = self.operation, self._controls
         if self.expired():
             return
         factor = self.rng.lognormal(0, self.parameters.noise, len(operation.rent))
         patience = min(WHOLE_CELLS // (len(controls.first_output) + 1), 60)
-        solved = operation.dispatch(controls, self._outputs[state], focus=0, patience=patience, factor=factor)
+        solved = operation.dispatch(controls, self._start(state), focus=0, patience=patience, factor=factor)
         if self.study.preventive and solved.status in (HOLDS, OVERLOADED):
             operation.overloads_mw(controls, solved.output_mw)
         if solved.status != HOLDS:
@@ -64,9 +74,10 @@ class Separator:
 
     def _singly(self, state: int) -> Iterator[Certificate]:
         operation, freed = self.operation, np.zeros(len(self.operation.rent), bool)
-        output = self._outputs[state] = yield from self._free(state, self._outputs[state], None, freed)
+        output = yield from self._free(state, self._start(state), None, freed)
+        self._outputs[state] = output[: len(self._outputs[state])]
         if self.study.security == "n-1" and not self.expired():
-            outages, overload_mw = operation.overloads_mw(operation.controls[state], output, freed)
+            outages, overload_mw = operation.overloads_mw(self._controls, output, freed)
             for outage in self.rng.permutation(outages[overload_mw > OVERLOAD_MW]).tolist():
                 if not self.expired():
                     with operation.network.without(outage):
@@ -77,7 +88,7 @@ class Separator:
     ) -> Generator[Certificate, None, Floats]:
         """Mend a few limits at a time by redispatch. One that cannot be mended gives a certificate, and is `freed`."""
         operation, network, focus = self.operation, self.operation.network, FOCUS
-        controls, patience = operation.controls[state], self.parameters.patience
+        controls, patience = self._controls, self.parameters.patience
         while not self.expired():
             limits = network.limits if outage is None else network.emergency_limits
             marks = np.where(freed[limits.monitored], np.int8(SET_ASIDE), np.int8(OPEN))

@@ -19,6 +19,9 @@ from tepdist.proof.bottlenecks.regions import Region, regions_of
 from tepdist.proof.bottlenecks.rows import Space, stacked
 from tepdist.proof.pool import Cuts, Row
 
+MOST_BARREN = 4
+"""Rounds in a row that find no cut."""
+
 TOLERANCE = 1e-6
 """Of the sizes of its terms, what is taken off HiGHS's bound on a region."""
 
@@ -67,12 +70,13 @@ class Separate:
                 (cuts.rows @ x < cuts.sides + parameters.slack) | (np.diff(cuts.rows.indptr) < parameters.long)
             )
             cuts, duals = cuts[kept], duals[kept]
-            if effort.spent() > end or worker.seconds_left() <= 0 or barren > parameters.rounds_at_once:
+            if effort.spent() > end or worker.seconds_left() <= 0 or barren > MOST_BARREN:
                 break
-            counts = x[: space.cost.size].reshape(space.cost.shape)
+            counts = x[: space.cost.size].reshape(space.cost.shape).round(4).clip(0)
             whole = np.floor(counts + separator.rng.random(counts.shape))
-            counts = whole if barren % 2 else np.floor(16 * counts + 0.01) / 16
-            rows = separator.rows(counts, space, x, singly=turn % (1 + parameters.rounds_at_once) == 0)
+            hybrid = separator.rng.random() < parameters.hybrid
+            counts = counts if hybrid else whole if barren % 2 else np.floor(16 * counts + 0.01) / 16
+            rows = separator.rows(counts, space, x, singly=turn % (1 + parameters.rounds_at_once) == 0, hybrid=hybrid)
             cuts, new = _joined(cuts, rows, space)
             found, barren = found + new, 0 if new else barren + 1
         assert x is not None
