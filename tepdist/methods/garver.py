@@ -7,13 +7,13 @@ from tepdist.problem.study import Model
 from tepdist.search.repair import with_full_corridors
 
 
-def elastic_mw(tools: Toolbox, plan: Ints, model: Model, rents: Floats) -> Floats | None:
+def elastic_mw(tools: Toolbox, plan: Ints, model: Model, elastic_prices: Floats) -> Floats | None:
     """The flow that each corridor needs new circuits for, at least cost; None once there is none."""
-    operation = tools.operate(plan, model, with_full_corridors(rents, tools.room(plan)))
+    operation = tools.operate(plan, model, with_full_corridors(elastic_prices, tools.room(plan)))
     return None if operation is None or operation.elastic_mw.max(initial=0) <= SHORT_MW else operation.elastic_mw
 
 
 def garver(tools: Toolbox) -> None:
     """The plan is made for the transport model, so under another it is reported only if it happens to hold."""
-    plan = tools.construct(lambda plan: elastic_mw(tools, plan, "transport", tools.rents))
+    plan = tools.construct(lambda plan: elastic_mw(tools, plan, "transport", tools.elastic_prices))
     tools.offer(tools.prune(plan))

@@ -18,11 +18,11 @@ def grasp(tools: Toolbox) -> None:
 
 
 def _constructed(tools: Toolbox, greed: float) -> Ints:
-    rents = tools.rents * tools.rng.lognormal(0, NOISE * tools.rng.random(), len(tools.lower))
+    elastic_prices = tools.elastic_prices * tools.rng.lognormal(0, NOISE * tools.rng.random(), len(tools.lower))
 
     def merit(plan: Ints) -> Floats | None:
         """Any corridor on the restricted list, at random."""
-        elastic = elastic_mw(tools, plan, tools.study.model, rents)
+        elastic = elastic_mw(tools, plan, tools.study.model, elastic_prices)
         if elastic is None:
             return None
         elastic = elastic * tools.room(plan)
@@ -34,7 +34,7 @@ def _constructed(tools: Toolbox, greed: float) -> Ints:
 def _better_exchange(tools: Toolbox, cost: float, plan: Ints) -> tuple[float, Ints] | None:
     """The first cheaper plan that comes of exchanging one circuit for others.
 
-    Some tries begin with a cheap circuit taken at random: no LP rents one that helps only by its reactance.
+    Some tries begin with a cheap circuit taken at random: no LP buys capacity from one that helps only by its reactance.
     """
     built, cheapness = np.flatnonzero(plan > tools.lower), tools.unit_cost**-2.0
     for attempt in range(TRIES):

@@ -7,7 +7,7 @@ from tepdist.problem.arrays import Floats, Ints
 
 def effort_saved(tools: Toolbox, plan: Ints) -> Floats | None:
     """To first order, what one more circuit takes off the sum of reactance times flow squared, for its cost."""
-    operation = tools.operate(plan, "dc", tools.rents)  # only to choose a dispatch
+    operation = tools.operate(plan, "dc", tools.elastic_prices)  # only to choose a dispatch
     if operation is None or operation.elastic_mw.max(initial=0) <= SHORT_MW:
         return None
     from tepdist.network.network import Network  # loads Numba

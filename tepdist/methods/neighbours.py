@@ -19,7 +19,7 @@ def first_plan(tools: Toolbox) -> Ints:
 
 def shed_price(tools: Toolbox) -> float:
     """A price for unserved load at which it pays to build a few typical circuits in series."""
-    return 4 * float(np.median(tools.rents))
+    return 4 * float(np.median(tools.elastic_prices))
 
 
 def neighbour(tools: Toolbox, plan: Ints) -> Ints:
@@ -33,7 +33,9 @@ def neighbour(tools: Toolbox, plan: Ints) -> Ints:
         if kind == "remove":
             return changed
     room = tools.room(changed)
-    elastic = elastic_mw(tools, changed, tools.study.model, tools.rents * markup) if rng.random() < 0.8 else None
+    elastic = (
+        elastic_mw(tools, changed, tools.study.model, tools.elastic_prices * markup) if rng.random() < 0.8 else None
+    )
     if elastic is not None:
         added = np.flatnonzero(room & np.isclose(elastic, elastic.max()))
     else:

@@ -27,21 +27,21 @@ class Toolbox(Workbench):
     def __init__(self, worker: Worker, seed: list[int]) -> None:
         super().__init__(worker, seed)
         self.worker, self.study, self.bound = worker, self._study, 0.0
-        self.unit_cost, self.rents = self._searcher.operation.unit_cost, self._searcher.operation.rent
+        self.unit_cost, self.elastic_prices = self._searcher.operation.unit_cost, self._searcher.operation.elastic_price
         """A circuit's cost, and its cost for a MW of rating. Neither is 0."""
         self._programs: dict[tuple[Model, bool, float], ElasticLP] = {}
         self._shed_mw = lru_cache(REMEMBERED_PLANS)(self._least_shed_mw)
 
     def operate(
-        self, plan: Ints, model: Model, rents: Floats | None = None, fictitious: float = 0.0
+        self, plan: Ints, model: Model, elastic_prices: Floats | None = None, fictitious: float = 0.0
     ) -> ElasticSolution | None:
-        """The LP of a model that rents capacity or, with no rents, sheds the least load."""
-        key = model, rents is None, fictitious
+        """The LP of a model with elastic capacity at these prices or, with none, sheds the least load."""
+        key = model, elastic_prices is None, fictitious
         if key not in self._programs:
-            state = replace(self.study.states[0], shed_price=1.0 if rents is None else None)
+            state = replace(self.study.states[0], shed_price=1.0 if elastic_prices is None else None)
             self._programs[key] = ElasticLP(replace(self.study, model=model), state, fictitious=fictitious)
         self._lps += 1
-        return self._programs[key].solve(plan, rents)
+        return self._programs[key].solve(plan, elastic_prices)
 
     def shed_mw(self, plan: Ints) -> float:
         """The least load that a plan leaves unserved in the study's model."""

@@ -67,7 +67,7 @@ class DcOperation(Operation):
         corridors, buses = len(study.case.corridors), len(study.case.buses)
         self.certificates = [Certificates.none(corridors) for _ in self.periods]
         self._even, self._workspace = np.ones(corridors), lru_cache(4)(partial(_workspace, buses))
-        self.typical_rent = float(np.median(self.rent))
+        self.typical_elastic_price = float(np.median(self.elastic_price))
         self._last_output = [controls.first_output for controls in self.controls]
 
     def serve(
@@ -142,7 +142,7 @@ class DcOperation(Operation):
         controls: StateControls,
         output_mw: Floats,
         outage: int | None = None,
-        rent: Floats | None = None,
+        elastic_price: Floats | None = None,
         marks: Marks | None = None,
         focus: int | None = None,
         patience: int = 0,
@@ -150,21 +150,21 @@ class DcOperation(Operation):
     ) -> Redispatch:
         """One solve on the network as it stands, from which an outage has already taken its circuit.
 
-        With `rent`, a corridor is overloaded where that is cheaper than any other remedy.
+        With `elastic_price`, a corridor is overloaded where that is cheaper than any other remedy.
         """
         network, parameters, factor = self.network, self.parameters, self._even if factor is None else factor
         prices = parameters.priced if controls.unit else parameters.local if self.local else parameters.exact
-        if rent is not None:
-            factor = rent
+        if elastic_price is not None:
+            factor = elastic_price
             if controls.unit:
-                overload = min(max(self.typical_rent / controls.unit, 1e-4), prices.overload)
+                overload = min(max(self.typical_elastic_price / controls.unit, 1e-4), prices.overload)
                 prices = prices._replace(overload=overload, imbalance=20 * overload)
         limits = network.limits if outage is None else network.emergency_limits
         costs = controls.intact if outage is None else controls.after_outage
         focus = (
             0 if controls.unit else parameters.focus if focus is None else focus
         )  # with costs, a solve cannot go on from another's end
-        terms = prices, factor, focus, patience if rent is None else parameters.patience
+        terms = prices, factor, focus, patience if elastic_price is None else parameters.patience
         tableau, dual_rows, dual_values = self._workspace(len(output_mw))
         while True:
             moved_mw, marked = output_mw.copy(), np.zeros(len(limits.lodf), np.int8) if marks is None else marks.copy()
@@ -199,7 +199,7 @@ class DcOperation(Operation):
         self, controls: StateControls, output_mw: Floats, outage: int | None, mend: Mender | None, served: bool
     ) -> Redispatch:
         """Solve one state until it holds or cannot be mended. `output_mw` has `served` a like plan, or is a guess."""
-        network, restarts, rent = self.network, 0, None
+        network, restarts, elastic_price = self.network, 0, None
         while True:
             if mend is not None:
                 if served and mend.holds_dispatch:
@@ -207,8 +207,8 @@ class DcOperation(Operation):
                     held = Redispatch(HOLDS, controls, limits, output_mw, np.zeros(len(limits.lodf), np.int8), *NO_ROWS)
                     if not mend(held) and mend.spent:
                         return held._replace(status=OVERLOADED)
-                rent = mend.rent
-            solved, served = self.dispatch(controls, output_mw, outage, rent), False
+                elastic_price = mend.elastic_price
+            solved, served = self.dispatch(controls, output_mw, outage, elastic_price), False
             if solved.status == HOLDS:
                 if outage is not None or not (self._secure and self.study.preventive):
                     return solved
@@ -223,7 +223,7 @@ class DcOperation(Operation):
             elif not mend(solved):
                 if mend.spent or not controls.unit:
                     return solved
-                mend = rent = None  # what cannot be built must be paid for
+                mend = elastic_price = None  # what cannot be built must be paid for
 
     def _survive(
         self, intact: Redispatch, after: dict[int, Floats], ceiling: float, mend: Mender | None

@@ -24,7 +24,7 @@ class ElasticOperation(Operation):
         networks = 1 + len(self._outages) * study.preventive
         self._programs = [ElasticLP(study, state, networks) for state in study.states]
         self._priced = [state.shed_price is not None or state.generators.cost_per_mw.any() for state in study.states]
-        self._rent = self.rent
+        self._elastic_price = self.elastic_price
         self._limits = np.clip(study.flow_limits_mw(bool(self._outages)), -UNRATED_MW, UNRATED_MW)
         self._cuts: dict[tuple[int, int], tuple[int, Floats, float, float]] = {}
 
@@ -69,9 +69,11 @@ class ElasticOperation(Operation):
     def _settle(self, state: int, new: Ints, outage: Outage | None, mend: Mender | None) -> ElasticSolution | None:
         outages: list[Outage | None] = [None, *self.study.outages] if self.study.preventive else [outage]
         while True:
-            self._rent = mend.rent if mend else self._rent  # any rent tells whether a plan holds; the last is warm
+            self._elastic_price = (
+                mend.elastic_price if mend else self._elastic_price
+            )  # any price tells whether a plan holds; the last is warm
             solution = self._programs[state].solve(
-                new, self._rent if mend or not self._priced[state] else None, outages
+                new, self._elastic_price if mend or not self._priced[state] else None, outages
             )
             self.lps += 1
             if solution is None or mend is None or not _lacks_capacity(solution):

@@ -38,7 +38,7 @@ class Operated(NamedTuple):
 class Mender(Protocol):
     """Builds where an operation fails, by adding to the circuits that are being operated."""
 
-    rent: Floats
+    elastic_price: Floats
     """What a MW more of each corridor's capacity is taken to cost. Overloads go where it is least."""
 
     holds_dispatch: bool
@@ -61,7 +61,7 @@ class Operation(ABC):
         self.unit_cost = np.maximum(cost, LEAST_COST_SHARE * np.median(cost[cost > 0]) if cost.any() else 1.0)
         total_mw = max(float(np.abs(state.load_mw).sum()) for state in study.states) or 1.0
         self.rating_mw = np.clip(np.abs(study.flow_limits_mw()).max(axis=0), 1e-6 * total_mw, total_mw)
-        self.rent = self.unit_cost / self.rating_mw
+        self.elastic_price = self.unit_cost / self.rating_mw
         self.lps = 0
         self.local = False
         """Whether a plan may be refused that only a far-reaching change of dispatch would serve, which is quicker."""

@@ -157,7 +157,7 @@ class _Running:
         searcher, parameters = self.searcher, self.parameters
         whole = Site(searcher, best, self.rng, self.everywhere, np.ones(len(self.everywhere)))
         paying = any(service.cost for service in best.services) and self.rng.random() < 0.5
-        weight: Floats | None = whole.spread / searcher.operation.rent + 1e-9 if paying else None
+        weight: Floats | None = whole.spread / searcher.operation.elastic_price + 1e-9 if paying else None
         centre = whole.pick(self.everywhere if paying or not len(whole.built) else whole.built, weight)
         region = searcher.graph.nearest(whole.end_of(centre))
         searcher.operation.scope = region[: parameters.region_outages]

@@ -13,17 +13,17 @@ from tepdist.search.relief import OVERSPENT, UNFINISHED, Market, relieve
 from tepdist.search.repair import Builder
 
 STEPS_AT_ONCE = 100
-RENT_RANGE = 10.0
-"""Rents lie within this factor of the typical one, or the dispatch would go to extremes to spare a dear corridor."""
+PRICE_RANGE = 10.0
+"""Prices lie within this factor of the typical one, or the dispatch would go to extremes to spare a dear corridor."""
 
 
 class DcBuilder(Builder):
     @cached_property
-    def rent(self) -> Floats:  # type: ignore[override]
-        """In typical rents."""
+    def elastic_price(self) -> Floats:  # type: ignore[override]
+        """In typical prices."""
         operation = cast(DcOperation, self.searcher.operation)
-        rent = self.cost / (operation.rating_mw * operation.typical_rent)
-        return np.where(self.room > 0, np.minimum(np.maximum(rent, 1 / RENT_RANGE), RENT_RANGE), RENT_RANGE)
+        elastic_price = self.cost / (operation.rating_mw * operation.typical_elastic_price)
+        return np.where(self.room > 0, np.minimum(np.maximum(elastic_price, 1 / PRICE_RANGE), PRICE_RANGE), PRICE_RANGE)
 
     def __call__(self, failure: Redispatch) -> bool:
         """A failure whose status is `HOLDS` is a dispatch to be held."""

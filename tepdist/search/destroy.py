@@ -151,7 +151,7 @@ def graft(site: Site) -> Destroyed:
 
 def follow_prices(site: Site) -> Destroyed:
     """Add a circuit where, at the present nodal prices, a full one would save most for its cost."""
-    saving = (site.spread / site.searcher.operation.rent * (site.searcher.room(site.plan) > 0))[site.region]
+    saving = (site.spread / site.searcher.operation.elastic_price * (site.searcher.room(site.plan) > 0))[site.region]
     plan, corridor = site.plan.copy(), site.pick(site.region, (saving / (saving.max() or 1)) ** 2 + 1e-9)
     plan[site.between(0, len(plan) - 1) :, corridor] += 1
     return Destroyed(plan, favoured=[corridor])

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 MOST_UNITS = 200
 """A repair that adds this many more than five for each asset is taken to be going round in circles."""
 
-FULL_RENT = 1e3
-"""A corridor with no room left rents at this times the dearest rent, so that an LP always has a solution."""
+FULL_PRICE = 1e3
+"""Elastic capacity on a corridor with no room left costs this times the dearest, so that an LP has a solution."""
 
 
 @dataclass(frozen=True)
@@ -60,14 +60,14 @@ def repair(searcher: Searcher, plan: Plan, style: Style | None = None, like: Ope
     return operation.priced(plan, services)
 
 
-def with_full_corridors(rent: Floats, room: Floats | Flags) -> Floats:
-    return np.where(room > 0, rent, FULL_RENT * rent.max(initial=0))
+def with_full_corridors(elastic_price: Floats, room: Floats | Flags) -> Floats:
+    return np.where(room > 0, elastic_price, FULL_PRICE * elastic_price.max(initial=0))
 
 
 class Builder:
     """A `Mender` for one period of a plan, which it changes in place."""
 
-    rent: Floats
+    elastic_price: Floats
 
     def __init__(self, searcher: Searcher, plan: Plan, period: int, style: Style) -> None:
         self.searcher, self.plan, self.period, self.style = searcher, plan, period, style
@@ -107,12 +107,12 @@ class Builder:
 
 
 class ElasticBuilder(Builder):
-    """Builds where the elastic LP rents most capacity."""
+    """Builds where the elastic LP buys most capacity."""
 
     def __init__(self, searcher: Searcher, plan: Plan, period: int, style: Style) -> None:
         super().__init__(searcher, plan, period, style)
-        self._rent = self.cost / np.minimum(searcher.operation.rating_mw, style.need_mw)
-        self.rent = with_full_corridors(self._rent, self.room)
+        self._elastic_price = self.cost / np.minimum(searcher.operation.rating_mw, style.need_mw)
+        self.elastic_price = with_full_corridors(self._elastic_price, self.room)
 
     def __call__(self, failure: "ElasticSolution") -> bool:
         operation, before = self.searcher.operation, self.room > 0
@@ -126,5 +126,5 @@ class ElasticBuilder(Builder):
                 self.one_more(corridor, min(max(short_mw[corridor] / operation.rating_mw[corridor], 1), MOST_UNITS))
             )
         if not np.array_equal(self.room > 0, before):
-            self.rent = with_full_corridors(self._rent, self.room)
+            self.elastic_price = with_full_corridors(self._elastic_price, self.room)
         return not self.spent

@@ -1,4 +1,4 @@
-"""Sets of buses that cannot balance even with everything built and no voltage law. Each proves a study infeasible."""
+"""Sets of buses that cannot balance even with everything built and no KVL. Each proves a study infeasible."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

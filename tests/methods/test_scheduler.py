@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
+import tepdist
 from tepdist.methods.portfolio import FOCUSES, portfolio
 from tepdist.methods.scheduler import Scheduler
 from tepdist.problem.study import Study
@@ -76,3 +77,12 @@ def test_tasks_that_were_set_aside_cost_their_subsolver_no_workers(failing):
 @pytest.mark.parametrize(("case", "first"), [("garver6", "branch-and-cut"), ("northeast87-p1", "construct")])
 def test_a_plan_comes_first_unless_the_study_is_tiny(case, first):
     assert portfolio(Study(paper_case(case))).next_task(Standing()).strategy == first
+
+
+@pytest.mark.parametrize("security", ["none", "n-1-preventive"])
+def test_the_portfolio_repeats_under_a_work_limit(thread_ray, security):
+    options = {"redispatch": True, "security": security, "work_limit": 4, "workers": 2}
+    one, other = (tepdist.solve("northeast87-p1", **options) for _ in range(2))
+    assert (one.status, one.warnings) == ("work_limit", ())
+    assert one.plan == other.plan and 0 < one.lower_bound == other.lower_bound
+    assert one.strategies["work"] == other.strategies["work"]

@@ -64,7 +64,7 @@ class Separator:
         operation, controls = self.operation, self._controls
         if self.expired():
             return
-        factor = self.rng.lognormal(0, self.parameters.noise, len(operation.rent))
+        factor = self.rng.lognormal(0, self.parameters.noise, len(operation.elastic_price))
         patience = min(WHOLE_CELLS // (len(controls.first_output) + 1), 60)
         solved = operation.dispatch(controls, self._start(state), focus=0, patience=patience, factor=factor)
         if self.study.preventive and solved.status in (HOLDS, OVERLOADED):
@@ -73,7 +73,7 @@ class Separator:
             yield self._certificate(state, solved)
 
     def _singly(self, state: int) -> Iterator[Certificate]:
-        operation, freed = self.operation, np.zeros(len(self.operation.rent), bool)
+        operation, freed = self.operation, np.zeros(len(self.operation.elastic_price), bool)
         output = yield from self._free(state, self._start(state), None, freed)
         self._outputs[state] = output[: len(self._outputs[state])]
         if self.study.security == "n-1" and not self.expired():
