@@ -52,7 +52,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder, seconds = (Path(scratch), QUICK_SECONDS) if asked.quick else (asked.results, FULL_SECONDS)
         benchmark = Benchmark(Runs(folder, wanted), south46, others, asked.seconds or seconds)
-        for part in asked.part or (["plans", "bounds", "moves"] if asked.quick else PARTS):
+        for part in asked.part or (["plans", "bounds"] if asked.quick else PARTS):
             table = markdown(getattr(benchmark, part)())
             print(f"\n## {part}\n\n{table}", end="", flush=True)
             if folder == RESULTS and not others:

@@ -34,13 +34,7 @@ PUBLISHED = {
 }
 """Tables 6, 7 and 9 of Romero, Monticelli, Garcia and Haffner (2002)."""
 
-GOALS = {
-    ("south46", "NOR"): (154420, 20),
-    ("south46", "WRNN"): (402748, 60),
-    ("northeast87-p1", "WR"): (711445, 45),
-    ("northeast87-p1", "NOR"): (1362549, 120),
-    ("northeast87-p2", "WR"): (1840634, 120),
-}
+GOALS = {("south46", "NOR"): (154420, 20), ("northeast87-p1", "WR"): (705975, 30)}
 """For the DC model: the cost that a release must reach, and the seconds within which."""
 
 

@@ -14,7 +14,7 @@ from benchmarks.studies import GOALS, PUBLISHED, TESTS, TITLES, Subject
 Rows = Iterator[dict[str, str]]
 NAMES = {"tepdist": "tepdist", "highs": "HiGHS", "scip": "SCIP"}
 P1, P2 = "northeast87-p1", "northeast87-p2"
-SEEDS = 3
+SEEDS = 5
 ABLATION_SEEDS, ABLATION_WORK = 8, 4.0
 PROOF_SEEDS = 5  # the size of a proof's tree varies widely
 GAP_SECONDS = (15, 30, 60, 120, 300, 900, 1800)
@@ -118,18 +118,15 @@ class Benchmark:
             made = [self.runs.tepdist(subject, within, seed, [f"--target={goal}"], "_goal") for seed in range(SEEDS)]
             if runs := [run for run in made if run]:
                 times = [seconds_to(run, goal) for run in runs]
-                row = {
-                    "Study": subject.title,
-                    "Paper": _published(subject),
-                    "Goal": cost(goal),
-                    "Within": f"{within} s",
-                }
+                row = {"Study": subject.title, "Goal": cost(goal), "Within": f"{within} s"}
                 yield row | {"Median time": took(median(times)), "Each seed": ", ".join(map(took, times))}
 
-    def moves(self) -> Rows:
-        for subject in (Subject(P1, "NOR"), Subject(P1, "WR")):
-            if run := self.runs.tepdist(subject, self.seconds):
-                yield {"Study": subject.title, "Moves a second on one core": f"{moves_a_second(run):.0f}"}
+    def minute(self) -> Rows:
+        for subject in (Subject(case, test) for case in (P1, P2) for test in ("NOR", "WR")):
+            if run := self.runs.tepdist(subject, min(60.0, self.seconds), tag="_minute"):
+                row = {"Study": subject.title, "Paper": _published(subject), "At 15 s": cost(at(run, 15)[0])}
+                row |= {"Cost": final_cost(run), "Bound": cost(at(run)[1]), "Gap": gap(run)}
+                yield row | {"Moves a second on one core": f"{moves_a_second(run):,.0f}"}
 
     def workers(self) -> Rows:
         flags, first = ["--methods=benchmarks.ablation:without_nothing", "--seeds=1"], 0

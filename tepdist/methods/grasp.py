@@ -34,7 +34,7 @@ def _constructed(tools: Toolbox, greed: float) -> Ints:
 def _better_exchange(tools: Toolbox, cost: float, plan: Ints) -> tuple[float, Ints] | None:
     """The first cheaper plan that comes of exchanging one circuit for others.
 
-    Some tries begin with a cheap circuit taken at random: no LP buys capacity from one that helps only by its reactance.
+    Some tries begin with a cheap circuit taken at random: no LP chooses one that helps only by its reactance.
     """
     built, cheapness = np.flatnonzero(plan > tools.lower), tools.unit_cost**-2.0
     for attempt in range(TRIES):

@@ -59,11 +59,13 @@ class _Running:
     def __init__(self, task: Chain, worker: Worker, searcher: Searcher) -> None:
         self.task, self.worker, self.searcher, self.parameters = task, worker, searcher, task.parameters
         self.rng, self.moves, self.next_offer = np.random.default_rng(task.seed), 0, 0.0
+        self.offered: Plan | None = None
         self.everywhere, self.attention = np.arange(task.start.shape[1]), np.ones(task.start.shape[1])
 
     def offer(self, operated: Operated) -> float | None:
         began = effort.spent()
         cost = self.worker.offer(operated.plan, self.searcher.operation.hints(operated))
+        self.offered = operated.plan
         self.next_offer = began + (effort.spent() - began) / self.parameters.checking_share
         return cost
 
@@ -128,9 +130,10 @@ class _Running:
                 now = self._anneal_region(now)
             if last or effort.spent() >= confirm_at:
                 began, plan, searcher.operation.scope = effort.spent(), now.plan, None
-                if (theirs := self.worker.best) is not None and (theirs != best.plan).any():
+                if (theirs := self.worker.best) is not None and (theirs != shared).any():
                     # Workers improve different regions, so what this one changed is laid over the best plan of all.
-                    plan, shared = np.where(now.plan != shared, now.plan, theirs), theirs
+                    own = self.offered is not None and (theirs == self.offered).all()
+                    plan, shared = np.where(own | (now.plan != shared), now.plan, theirs), theirs
                 if (plan != best.plan).any() and (whole := self._take_up(plan, now)):
                     best = min(best, self._pruned(whole), key=lambda operated: operated.cost)
                 now, confirm_at = best, began + (effort.spent() - began) / self.parameters.confirming_share

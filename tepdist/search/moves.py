@@ -45,6 +45,7 @@ class Moves:
             need_mw=operation.rating_mw[site.between(0, len(operation.rating_mw) - 1)] if small else math.inf,
             elastic=not operation.local and rng.random() < parameters.elastic,
             holds_dispatch=rng.random() < parameters.holding,
+            trusts_like=True,
             budget=goal + slack,
         )
         repaired = repair(searcher, destroyed.plan, style, now)

@@ -30,6 +30,7 @@ class Style:
     need_mw: float = math.inf  # a circuit is priced as if it carried no more than this, which favours small ones
     elastic: bool = False  # in the DC model, begin with that LP
     holds_dispatch: bool = False
+    trusts_like: bool = False  # a period that is as in the similar plan need not be operated again
     budget: float = math.inf  # give up on investing more
 
 
@@ -42,7 +43,7 @@ def repair(searcher: Searcher, plan: Plan, style: Style | None = None, like: Ope
 
     services: list[Any] = list(like.services) if like else [None] * len(searcher.study.states)
     for period, states in enumerate(operation.periods):
-        if like and len(plan) > 1 and np.array_equal(plan[period], like.plan[period]) and operation.scope is None:
+        if like and style.trusts_like and np.array_equal(plan[period], like.plan[period]):
             continue
         if style.elastic and searcher.study.exact:
             first = ElasticBuilder(searcher, plan, period, style)
