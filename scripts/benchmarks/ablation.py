@@ -12,14 +12,10 @@ TUNED = SearchParameters()
 PARTS: dict[str, tuple[str, dict[str, Any]]] = {
     "nothing": ("nothing", {}),
     "holding": ("holding the dispatch in a repair", {"holding": 0.0}),
-    "elastic": ("the elastic LP in moves", {"elastic": 0.0}),
+    "elastic": ("the elastic LP for new plans", {"elastic_starts": False}),
     "giving_up": ("giving up on a move early", {"overspending": 1e3}),
-    "attention": ("destroying near the last gain", {"idle_attention": 1.0}),
-    "scatter": ("dropping scattered circuits", {"destroy": TUNED.destroy | {"scatter": 0.0}}),
     "open_route": ("opening a route", {"destroy": TUNED.destroy | {"open-route": 0.0}}),
     "graft": ("grafting from other plans", {"destroy": TUNED.destroy | {"graft": 0.0}}),
-    "kick": ("clearing large regions", {"weights": TUNED.weights | {"kick": 0.0}}),
-    "recombine": ("exact recombination", {"weights": TUNED.weights | {"recombine": 0.0}}),
 }
 """What is left out, in words and as changes to the parameters."""
 

@@ -11,8 +11,7 @@ from tepdist.problem import effort
 from tepdist.problem.arrays import Floats, Plan
 from tepdist.problem.work import Alternatives, Findings, Priced, Worker
 from tepdist.search.anneal import anneal
-from tepdist.search.destroy import Site, upheave
-from tepdist.search.moves import markup_of
+from tepdist.search.destroy import Site
 from tepdist.search.parameters import SearchParameters
 from tepdist.search.prune import prune
 from tepdist.search.repair import Style, repair
@@ -37,7 +36,6 @@ class Chain:
     donors: Sequence[Plan] = ()
     tries: int = 1  # noisy repairs of the start, of which the best is kept
     holds: bool = False  # the check has passed the start
-    kick: bool = False  # each try first clears a large region
     alternatives: Alternatives | None = None
 
     def run(self, worker: Worker) -> Findings:
@@ -60,7 +58,7 @@ class _Running:
         self.task, self.worker, self.searcher, self.parameters = task, worker, searcher, task.parameters
         self.rng, self.moves, self.next_offer = np.random.default_rng(task.seed), 0, 0.0
         self.offered: Plan | None = None
-        self.everywhere, self.attention = np.arange(task.start.shape[1]), np.ones(task.start.shape[1])
+        self.everywhere = np.arange(task.start.shape[1])
 
     def offer(self, operated: Operated) -> float | None:
         began = effort.spent()
@@ -75,36 +73,25 @@ class _Running:
 
     def begin(self) -> Operated | None:
         task, searcher, best, began = self.task, self.searcher, None, effort.spent()
-        like = self._take_up(task.start) if task.holds else None
-        if like and not task.kick:
-            return like
+        if task.holds:
+            return self._take_up(task.start)
         for _ in range(task.tries):
-            plan, noise = task.start, START_NOISE * self.rng.random()
-            markup = self.rng.lognormal(0, noise, plan.shape[1:])
-            if like and len((site := Site(searcher, like, self.rng, self.everywhere, self.attention)).built):
-                plan, markup = (destroyed := upheave(site)).plan, markup_of(site, destroyed, noise)
-            first = self.worker.incumbent == math.inf
-            elastic = not searcher.operation.local and self.rng.random() < self.parameters.elastic_starts
-            style = Style(markup, START_SHARE, elastic=elastic, holds_dispatch=first)
-            now = repair(searcher, plan, style, like) or (self._everything() if first else None)
-            if now is not None:
+            markup = self.rng.lognormal(0, START_NOISE * self.rng.random(), task.start.shape[1:])
+            first, elastic = self.worker.incumbent == math.inf, self.parameters.elastic_starts
+            style = Style(markup, START_SHARE, elastic=elastic and not searcher.operation.local, holds_dispatch=first)
+            if now := repair(searcher, task.start, style) or (self._everything() if first else None):
                 if first:
                     self.offer(now)
                 now = self._pruned(now)
-                undone = like is not None and np.array_equal(now.plan, like.plan)
-                best = now if not undone and (best is None or now.cost < best.cost) else best
+                best = now if best is None or now.cost < best.cost else best
             if effort.spent() - began > task.span / 3:
                 break
-        if like and best:
-            self.attention[~searcher.graph.touching((best.plan != like.plan).any(axis=0))] = (
-                self.parameters.idle_attention
-            )
         return best
 
     def anneal_whole(self, best: Operated) -> Operated:
         task, began, seen = self.task, effort.spent(), dict[bytes, Operated]()
         most_moves = self.parameters.moves_a_corridor * len(self.everywhere) * task.span
-        site = Site(self.searcher, best, self.rng, self.everywhere, self.attention, task.donors)
+        site = Site(self.searcher, best, self.rng, self.everywhere, task.donors)
         for after in anneal(
             site, task.heat, lambda moves: max((effort.spent() - began) / task.span, moves / most_moves)
         ):
@@ -158,7 +145,7 @@ class _Running:
 
     def _anneal_region(self, best: Operated) -> Operated:
         searcher, parameters = self.searcher, self.parameters
-        whole = Site(searcher, best, self.rng, self.everywhere, np.ones(len(self.everywhere)))
+        whole = Site(searcher, best, self.rng, self.everywhere)
         paying = any(service.cost for service in best.services) and self.rng.random() < 0.5
         weight: Floats | None = whole.spread / searcher.operation.elastic_price + 1e-9 if paying else None
         centre = whole.pick(self.everywhere if paying or not len(whole.built) else whole.built, weight)
@@ -167,7 +154,7 @@ class _Running:
         built = np.flatnonzero(best.plan[-1][region] > searcher.lower[-1][region])
         region = region[: built[parameters.region_built]] if len(built) > parameters.region_built else region
         moves = parameters.region_moves * max(min(len(built), parameters.region_built), 1)
-        site = Site(searcher, best, self.rng, region, whole.attention, self.task.donors)
+        site = Site(searcher, best, self.rng, region, self.task.donors)
         effort.spend(1e-4)
         for after in anneal(site, parameters.region_heat, lambda made: made / moves):
             self.moves += 1

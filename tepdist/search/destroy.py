@@ -25,13 +25,12 @@ class Destroyed:
 
 @dataclass(frozen=True)
 class Site:
-    """What a destroy operator works from: a plan, the assets that it may touch, and where to look first."""
+    """What a destroy operator works from: a plan, the assets that it may touch, and others to borrow from."""
 
     searcher: Searcher
     now: Operated
     rng: Generator
     region: Ints
-    attention: Floats
     donors: Sequence[Plan] = ()
 
     @property
@@ -52,8 +51,8 @@ class Site:
         return np.sum([np.abs(price[graph.start] - price[graph.end]) for price in prices], axis=0)
 
     def pick(self, assets: Ints, weight: Floats | None = None) -> int:
-        """By attention times `weight`, which is length unless given."""
-        running = (self.attention[assets] * (self.searcher.graph.length[assets] if weight is None else weight)).cumsum()
+        """At random, by `weight`, which is length unless given."""
+        running = (self.searcher.graph.length[assets] if weight is None else weight).cumsum()
         return int(assets[running.searchsorted(self.rng.random() * running[-1])])
 
     def between(self, least: int, most: int) -> int:
@@ -104,10 +103,6 @@ def clear_region(site: Site) -> Destroyed:
     return Destroyed(site.cleared(region), shunned=[corridor] if site.rng.random() < 0.5 else [])
 
 
-def scatter(site: Site) -> Destroyed:
-    return Destroyed(site.thinned([site.pick(site.built) for _ in range(site.between(2, 5))]))
-
-
 def open_route(site: Site) -> Destroyed:
     """Build a whole route through an unused corridor, and thin out the way that power now takes between its ends."""
     graph, rng, study = site.searcher.graph, site.rng, site.searcher.study
@@ -115,7 +110,7 @@ def open_route(site: Site) -> Destroyed:
     if not len(unused):
         return thin_region(site)
     standing = site.plan[-1] + study.existing > 0
-    reached, route = graph.buses_of(standing), [site.pick(unused, np.ones(1))]
+    reached, route = graph.buses_of(standing), [site.pick(unused, np.ones(len(unused)))]
     ends = [int(graph.start[route[0]]), int(graph.end[route[0]])]
     visited = set(ends)
     for side in (0, 1):
@@ -166,13 +161,6 @@ def in_some_years(site: Site, destroyed: Destroyed) -> Destroyed:
     return destroyed if np.array_equal(np.maximum(plan, 0), site.plan) else replace(destroyed, plan=plan)
 
 
-def upheave(site: Site) -> Destroyed:
-    """Clear a region too large for one move to win back: a start for a chain."""
-    corridor = site.pick(site.built)
-    region = site.built_near(site.end_of(corridor), 4, 20)
-    return Destroyed(site.cleared(region), shunned=[corridor, *region[site.rng.random(len(region)) < 0.15]])
-
-
 def _has_units(site: Site) -> bool:
     return len(site.built) > 0
 
@@ -182,7 +170,6 @@ OPERATORS: dict[str, tuple[Callable[[Site], Destroyed], Callable[[Site], bool]]]
     "drop-corridor": (drop_corridor, _has_units),
     "thin-region": (thin_region, _has_units),
     "clear-region": (clear_region, _has_units),
-    "scatter": (scatter, _has_units),
     "open-route": (open_route, _has_units),
     "graft": (graft, lambda site: _has_units(site) and len(site.donors) > 0),
     "follow-prices": (follow_prices, lambda site: any(service.cost for service in site.now.services)),

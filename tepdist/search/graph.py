@@ -35,11 +35,6 @@ class NeighbourhoodGraph:
         buses[self.start[assets]] = buses[self.end[assets]] = True
         return buses
 
-    def touching(self, assets: Flags) -> Flags:
-        """These assets, and all that share a bus with one of them."""
-        buses = self.buses_of(assets)
-        return buses[self.start] | buses[self.end]
-
     def nearest(self, bus: int) -> Ints:
         """Assets, from the nearest to a bus."""
         if bus not in self._nearest:

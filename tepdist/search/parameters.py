@@ -17,7 +17,6 @@ class SearchParameters:
             "drop-corridor": 1.0,
             "thin-region": 1.0,
             "clear-region": 1.0,
-            "scatter": 1.0,
             "open-route": 1.0,
             "graft": 1.0,
             "follow-prices": 2.0,
@@ -32,19 +31,16 @@ class SearchParameters:
     shunned: float = 10.0  # the markup on a corridor that a repair should avoid
     shares: tuple[float, ...] = (0.3, 0.6, 1.0)  # see `Style`
     small_need: float = 0.3  # the chance that a repair prices circuits for a small flow
-    elastic: float = 0.1  # the chance that a repair begins with the elastic LP
-    elastic_starts: float = 1.0  # and that the repair of a start does
-    holding: float = 0.85  # the chance that a repair holds the dispatch
+    holding: float = 0.7  # the chance that a repair holds the dispatch
     guard: float = 0.3  # what a new overload counts for, beside a proved one, where the dispatch can still change
-    overspending: float = 1.5  # by which a repair may pass its goal, on average, before the move is given up
+    overspending: float = 3.0  # by which a repair may pass its goal, on average, before the move is given up
 
     # A chain of moves.
     hot: float = 0.8
     warm: float = 0.4
     cold: float = 0.05
     cooling: float = 0.2  # a chain's last temperature over its first
-    idle_attention: float = 0.1  # the chance of being destroyed far from the last gain, against 1 beside it
-    fading: float = 0.01  # of the attention above that, with each move
+    elastic_starts: bool = True  # the repair of a start begins with the elastic LP, unless the network is large
     tries: int = 8  # noisy repairs of a start, of which the best is kept
     shortest_span: float = 0.3
     longest_span: float = 6.0
@@ -68,15 +64,12 @@ class SearchParameters:
             "construct": 1.0,
             "descend": 0.5,
             "reheat": 3.0,
-            "kick": 1.0,
-            "recombine": 0.5,
         }
     )
     elite: int = 10  # plans
     apart: float = 0.12  # two plans that differ by less than this share of their cost are kin; only the better stays
     donating: float = 0.6  # the share of chains that may graft, since in all of them it would make all plans alike
     starts: int = 8  # relaxed plans that wait to be repaired
-    milp_seconds: float = 2.0
 
     def is_large(self, study: Study) -> bool:
         return study.shape[1] > self.large

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,14 +12,10 @@ from tepdist.problem.study import Study
 from tepdist.problem.work import Alternatives, Findings, Planner, Priced, Standing, Subsolver, Tables, Task
 from tepdist.search.chains import Chain
 from tepdist.search.elite import Elite
-from tepdist.search.graph import NeighbourhoodGraph
 from tepdist.search.parameters import SearchParameters
-from tepdist.search.recombine import Recombine, spanned_box
 
 MOVES_TO_COOL = 5
 """For each built corridor. A chain with fewer moves could not undo its heat, and so starts cooler."""
-
-GROW, SHRINK, SMALLEST_BOX = 1.15, 0.85, 4.0
 
 
 @dataclass
@@ -30,7 +25,6 @@ class Pace:
     searched: float = 0.0  # seconds in all
     patience: float = 60.0  # seconds that a chain may take, with its repair and any compiling
     moves_a_second: float = 500.0
-    box: float = 24.0  # corridors that a sub-MILP may change
 
 
 class SearchPlanner(Planner):
@@ -50,7 +44,7 @@ class SearchPlanner(Planner):
 
     def subsolvers(self) -> list[Subsolver]:
         makers = {"repair-start": self._repair_start, "construct": self._construct, "descend": self._descend}
-        makers |= {"reheat": self._reheat, "kick": self._kick, "recombine": self._recombine}
+        makers |= {"reheat": self._reheat}
 
         def offering(make: Callable[[], Task | None]) -> Callable[[Standing], Task | None]:
             def next_task(standing: Standing) -> Task | None:
@@ -67,11 +61,7 @@ class SearchPlanner(Planner):
 
     def record(self, task: Task, findings: Findings, seconds: float) -> None:
         found, pace = findings.detail, self._pace
-        if isinstance(task, Recombine):
-            found, finished = found
-            pace.box *= GROW if finished and seconds < task.seconds / 2 else SHRINK
-            pace.box = max(min(pace.box, self.study.shape[1]), SMALLEST_BOX)
-        elif found is None and seconds >= task.seconds:
+        if found is None and seconds >= task.seconds:
             pace.patience = 2 * task.seconds
         elif findings.moves:
             pace.moves_a_second += (findings.moves / max(seconds, 1e-3) - pace.moves_a_second) / 2
@@ -112,10 +102,6 @@ class SearchPlanner(Planner):
         """The plan is too large to make again, or to reheat but one region at a time."""
         return bool(self._elite.members) and self.parameters.by_regions(self.study, self._elite.members[0].plan)
 
-    @cached_property
-    def _graph(self) -> NeighbourhoodGraph:
-        return NeighbourhoodGraph(self.study)
-
     def _construct(self) -> Task | None:
         if self._regional:
             return None
@@ -136,21 +122,6 @@ class SearchPlanner(Planner):
         heat = self._rng.uniform(self.parameters.warm, self.parameters.hot)
         return self._chain("reheat", self._elite.pick(self._rng).plan, heat, 1.0, donors=self._donors())
 
-    def _kick(self) -> Task | None:
-        if self._regional or not self._elite.members:
-            return None
-        start, parameters = self._elite.pick(self._rng).plan, self.parameters
-        return self._chain("kick", start, parameters.warm, 0.5, tries=parameters.tries, kick=True)
-
-    def _recombine(self) -> Task | None:
-        # With outages a MILP needs a copy of the network for each that binds, and is then too slow to pay.
-        if len(self._elite.members) < 2 or self.study.outages or self.parameters.is_large(self.study):
-            return None
-        parent = self._elite.pick(self._rng)
-        others = [member.plan for member in self._elite.members]
-        lower, upper = spanned_box(self._graph, parent.plan, others, int(self._pace.box), self._rng)
-        return Recombine("recombine", self.parameters.milp_seconds, lower, upper, parent.cost, self._seed())
-
     def _donors(self) -> list[Plan]:
         if self._regional:
             return self._starts
@@ -162,7 +133,7 @@ class SearchPlanner(Planner):
         span = min(parameters.span_share * pace.searched, parameters.longest_span) * length
         span = max(span, parameters.shortest_span * math.sqrt(max(self.study.shape[1] / 200, 1)))
         heat *= min(pace.moves_a_second * span / (MOVES_TO_COOL * max(int(np.count_nonzero(start[-1])), 1)), 1)
-        choices |= {"alternatives": self._alternatives, "holds": strategy in ("descend", "reheat", "kick")}
+        choices |= {"alternatives": self._alternatives, "holds": strategy in ("descend", "reheat")}
         return Chain(strategy, pace.patience, parameters, start, self._seed(), heat, span, **choices)
 
     def _seed(self) -> int:

@@ -34,7 +34,7 @@ def site_of(study, plan, **parameters):
     searcher, plan = Searcher(study), np.array(plan)
     searcher.parameters = replace(searcher.parameters, **parameters)
     every = np.arange(plan.shape[1])
-    return Site(searcher, Operated(0, plan, []), np.random.default_rng(0), every, np.ones(len(every)))
+    return Site(searcher, Operated(0, plan, []), np.random.default_rng(0), every)
 
 
 @pytest.mark.parametrize(
