@@ -11,17 +11,15 @@ from tepdist.search.planner import SearchPlanner
 TUNED = SearchParameters()
 PARTS: dict[str, tuple[str, dict[str, Any]]] = {
     "nothing": ("nothing", {}),
-    "holding": ("holding the dispatch in a repair", {"holding": 0.0}),
     "elastic": ("the elastic LP for new plans", {"elastic_starts": False}),
     "giving_up": ("giving up on a move early", {"overspending": 1e3}),
     "open_route": ("opening a route", {"destroy": TUNED.destroy | {"open-route": 0.0}}),
-    "graft": ("grafting from other plans", {"destroy": TUNED.destroy | {"graft": 0.0}}),
 }
 """What is left out, in words and as changes to the parameters."""
 
 
 def __getattr__(name: str) -> type[Scheduler]:
-    """`without_graft`, and so on."""
+    """`without_open_route`, and so on."""
     if (part := name.removeprefix("without_")) not in PARTS:
         raise AttributeError(name)
 

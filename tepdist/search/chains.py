@@ -1,7 +1,6 @@
 """The search's tasks: repair a start, and anneal it as a whole or, in a large network, one region after another."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,7 +32,6 @@ class Chain:
     seed: int
     heat: float
     span: float  # the work that it is meant to take
-    donors: Sequence[Plan] = ()
     tries: int = 1  # noisy repairs of the start, of which the best is kept
     holds: bool = False  # the check has passed the start
     alternatives: Alternatives | None = None
@@ -91,7 +89,7 @@ class _Running:
     def anneal_whole(self, best: Operated) -> Operated:
         task, began, seen = self.task, effort.spent(), dict[bytes, Operated]()
         most_moves = self.parameters.moves_a_corridor * len(self.everywhere) * task.span
-        site = Site(self.searcher, best, self.rng, self.everywhere, task.donors)
+        site = Site(self.searcher, best, self.rng, self.everywhere)
         for after in anneal(
             site, task.heat, lambda moves: max((effort.spent() - began) / task.span, moves / most_moves)
         ):
@@ -154,7 +152,7 @@ class _Running:
         built = np.flatnonzero(best.plan[-1][region] > searcher.lower[-1][region])
         region = region[: built[parameters.region_built]] if len(built) > parameters.region_built else region
         moves = parameters.region_moves * max(min(len(built), parameters.region_built), 1)
-        site = Site(searcher, best, self.rng, region, self.task.donors)
+        site = Site(searcher, best, self.rng, region)
         effort.spend(1e-4)
         for after in anneal(site, parameters.region_heat, lambda made: made / moves):
             self.moves += 1

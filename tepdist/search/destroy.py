@@ -1,6 +1,6 @@
 """The destroy operators: ways to break a plan so that its repair may come out cheaper."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -25,13 +25,12 @@ class Destroyed:
 
 @dataclass(frozen=True)
 class Site:
-    """What a destroy operator works from: a plan, the assets that it may touch, and others to borrow from."""
+    """What a destroy operator works from: a plan, and the assets that it may touch."""
 
     searcher: Searcher
     now: Operated
     rng: Generator
     region: Ints
-    donors: Sequence[Plan] = ()
 
     @property
     def plan(self) -> Plan:
@@ -131,19 +130,6 @@ def open_route(site: Site) -> Destroyed:
     return Destroyed(plan, favoured=route)
 
 
-def graft(site: Site) -> Destroyed:
-    """Copy one region from another plan."""
-    donor = site.donors[site.between(0, len(site.donors) - 1)]
-    differs = (donor != site.plan).any(axis=0)
-    if not len(centres := site.region[differs[site.region]]):
-        return thin_region(site)
-    nearest = site.searcher.graph.nearest(site.end_of(site.pick(centres)))
-    region = nearest[differs[nearest]][: int(2 * (site.searcher.parameters.largest_graft / 2) ** site.rng.random())]
-    plan = site.plan.copy()
-    plan[:, region] = donor[:, region]
-    return Destroyed(plan, favoured=region[donor[-1, region] > site.plan[-1, region]])
-
-
 def follow_prices(site: Site) -> Destroyed:
     """Add a circuit where, at the present nodal prices, a full one would save most for its cost."""
     saving = (site.spread / site.searcher.operation.elastic_price * (site.searcher.room(site.plan) > 0))[site.region]
@@ -171,7 +157,6 @@ OPERATORS: dict[str, tuple[Callable[[Site], Destroyed], Callable[[Site], bool]]]
     "thin-region": (thin_region, _has_units),
     "clear-region": (clear_region, _has_units),
     "open-route": (open_route, _has_units),
-    "graft": (graft, lambda site: _has_units(site) and len(site.donors) > 0),
     "follow-prices": (follow_prices, lambda site: any(service.cost for service in site.now.services)),
 }
 """Each operator, and where it applies. Its name is also its key in `SearchParameters.destroy`."""

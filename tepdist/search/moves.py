@@ -43,7 +43,6 @@ class Moves:
             markup_of(site, destroyed, parameters.noises[site.between(0, len(parameters.noises) - 1)]),
             share=parameters.shares[site.between(0, len(parameters.shares) - 1)],
             need_mw=operation.rating_mw[site.between(0, len(operation.rating_mw) - 1)] if small else math.inf,
-            holds_dispatch=rng.random() < parameters.holding,
             trusts_like=True,
             budget=goal + slack,
         )

@@ -18,7 +18,6 @@ class SearchParameters:
             "thin-region": 1.0,
             "clear-region": 1.0,
             "open-route": 1.0,
-            "graft": 1.0,
             "follow-prices": 2.0,
         }
     )
@@ -26,12 +25,10 @@ class SearchParameters:
     some_years: float = 0.6  # the chance that a move spares the earlier or the later years
     later_years: float = 0.6  # and then that it works on the later ones
     longer_route: float = 0.3  # the chance that a new route runs on past a bus that the network reaches
-    largest_graft: int = 40  # corridors
     noises: tuple[float, ...] = (0.1, 0.15, 0.3)  # of the costs that a repair sees, as log-normal deviations
     shunned: float = 10.0  # the markup on a corridor that a repair should avoid
     shares: tuple[float, ...] = (0.3, 0.6, 1.0)  # see `Style`
     small_need: float = 0.3  # the chance that a repair prices circuits for a small flow
-    holding: float = 0.7  # the chance that a repair holds the dispatch
     guard: float = 0.3  # what a new overload counts for, beside a proved one, where the dispatch can still change
     overspending: float = 3.0  # by which a repair may pass its goal, on average, before the move is given up
 
@@ -68,7 +65,6 @@ class SearchParameters:
     )
     elite: int = 10  # plans
     apart: float = 0.12  # two plans that differ by less than this share of their cost are kin; only the better stays
-    donating: float = 0.6  # the share of chains that may graft, since in all of them it would make all plans alike
     starts: int = 8  # relaxed plans that wait to be repaired
 
     def is_large(self, study: Study) -> bool:

@@ -72,8 +72,7 @@ class SearchPlanner(Planner):
     def add_starts(self, plans: Sequence[Plan]) -> None:
         fresh = [plan for plan in plans if not any(np.array_equal(plan, start) for start in self._starts)]
         self._starts = [*fresh, *self._starts][: self.parameters.starts]
-        if not self._regional:  # there, starts serve only to graft from
-            self._untried = [*fresh, *self._untried][: self.parameters.starts]
+        self._untried = [*fresh, *self._untried][: self.parameters.starts]
 
     def save(self) -> Tables:
         return {
@@ -114,19 +113,13 @@ class SearchPlanner(Planner):
         if not (members := self._elite.members):
             return None
         length = 1.0 if self._regional else 0.3
-        return self._chain("descend", members[0].plan, self.parameters.cold, length, donors=self._donors())
+        return self._chain("descend", members[0].plan, self.parameters.cold, length)
 
     def _reheat(self) -> Task | None:
         if self._regional or not self._elite.members:
             return None
         heat = self._rng.uniform(self.parameters.warm, self.parameters.hot)
-        return self._chain("reheat", self._elite.pick(self._rng).plan, heat, 1.0, donors=self._donors())
-
-    def _donors(self) -> list[Plan]:
-        if self._regional:
-            return self._starts
-        donating = self._rng.random() < self.parameters.donating
-        return [*(member.plan for member in self._elite.members), *self._starts] if donating else []
+        return self._chain("reheat", self._elite.pick(self._rng).plan, heat, 1.0)
 
     def _chain(self, strategy: str, start: Plan, heat: float, length: float, **choices: Any) -> Chain:
         parameters, pace = self.parameters, self._pace

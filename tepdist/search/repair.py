@@ -29,7 +29,7 @@ class Style:
     share: float = 1.0  # a step by the elastic LP builds wherever at least this share of the most is lacking
     need_mw: float = math.inf  # a circuit is priced as if it carried no more than this, which favours small ones
     elastic: bool = False  # in the DC model, begin with that LP
-    holds_dispatch: bool = False
+    holds_dispatch: bool = False  # build for a dispatch as it is, which is dearer but gives a first plan soonest
     trusts_like: bool = False  # a period that is as in the similar plan need not be operated again
     budget: float = math.inf  # give up on investing more
 
