@@ -47,4 +47,7 @@ def portfolio(
     else:
         planners.append(Frontier(study, seed))
     planners += [] if alternatives is None else [Lister(study, seed, alternatives)]
-    return Scheduler(study, seed, planners, replace(FOCUSES[focus], head_start=TINY_SECONDS * study.tiny))
+    parameters = replace(FOCUSES[focus], head_start=TINY_SECONDS * study.tiny)
+    if search.parameters.is_large(study):  # its plans gain a little all the time, so a gain says less of the next
+        parameters = replace(parameters, worth={"plans": 1.0, "bound": 1.0})
+    return Scheduler(study, seed, planners, parameters)

@@ -35,6 +35,11 @@ class _Account:
     usual: float = 0.5  # the length of its last task
     idle: bool = False  # it had no task when last asked
 
+    @property
+    def resting(self) -> bool:
+        """It then saves up no time, and so is asked first, or it might never be asked again."""
+        return self.idle and self.owed >= 0
+
 
 class _Lent(NamedTuple):
     task: Task
@@ -65,7 +70,8 @@ class Scheduler(Planner):
         # The first search may have code to compile, which a second would only compile again.
         waiting = not self._searched and any(lent.account.subsolver.goal == "plans" for lent in self._lent.values())
         accounts = [account for account in self._accounts if (self._lists(account.planner)) == proved]
-        for account in sorted(accounts, key=lambda one: (waiting and one.subsolver.goal == "plans", -one.owed)):
+        accounts.sort(key=lambda one: (waiting and one.subsolver.goal == "plans", not one.resting, -one.owed))
+        for account in accounts:
             task = account.subsolver.next_task(standing)
             account.idle = task is None
             self._take_stock()
@@ -146,7 +152,7 @@ class Scheduler(Planner):
     def _charge(self, charged: _Account, seconds: float) -> None:
         """Every subsolver that has work is owed its share of this time, and one has had all of it."""
         parameters, most = self.parameters, self.parameters.most_owed * self._workers
-        accounts = [one for one in self._accounts if not one.idle and not self._lists(one.planner)] or [charged]
+        accounts = [one for one in self._accounts if not one.resting and not self._lists(one.planner)] or [charged]
         goals = [one.subsolver.goal for one in accounts]
         totals = {goal: sum(one.subsolver.weight for one in accounts if one.subsolver.goal == goal) for goal in goals}
         parts = [one.subsolver.weight / totals[one.subsolver.goal] for one in accounts]

@@ -86,3 +86,9 @@ def test_the_portfolio_repeats_under_a_work_limit(thread_ray, security):
     assert (one.status, one.warnings) == ("work_limit", ())
     assert one.plan == other.plan and 0 < one.lower_bound == other.lower_bound
     assert one.strategies["work"] == other.strategies["work"]
+
+
+def test_a_subsolver_that_once_had_no_task_gets_its_share_again(monkeypatch):
+    asked, next_task = itertools.count(), Proving.next_task
+    monkeypatch.setattr(Proving, "next_task", lambda self, now: None if next(asked) == 1 else next_task(self, now))
+    assert shares("balanced", 2, improving=True)["proof"] == pytest.approx(0.2, abs=0.04)
