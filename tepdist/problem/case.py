@@ -7,6 +7,7 @@ import numpy as np
 from tepdist.problem.arrays import Flags, Floats, Ints
 
 BASE_MVA = 100.0
+NO_PROFILE = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,8 @@ class Buses:
     x: Floats | None = None  # NaN where a bus has no position
     y: Floats | None = None
     geographic: bool = False  # x and y are longitude and latitude
+    profile: Ints | None = None  # that each load follows: a position in `Snapshots.profiles`, or NO_PROFILE
+    shunt_mw: Floats | None = None  # the part of `load_mw` that follows no profile
 
     def __len__(self) -> int:
         return len(self.name)
@@ -78,6 +81,40 @@ class Scenario:
 
 
 @dataclass(frozen=True, eq=False)
+class Plants:
+    """One entry for each generator in service. Entries that share a name and a bus are steps of one cost curve.
+
+    The generation in `Buses` is their sum, and has the same columns.
+    """
+
+    name: tuple[str, ...]
+    bus: Ints
+    gen_mw: Floats | None
+    gen_max_mw: Floats | None
+    gen_min_mw: Floats
+    cost_per_mwh: Floats
+    cost_per_hour: Floats  # whatever the output
+    profile: Ints  # that the most output follows: a position in `Snapshots.profiles`, or NO_PROFILE
+
+    def __len__(self) -> int:
+        return len(self.name)
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshots:
+    """One entry for each snapshot: a spell of hours in which loads and the generators' limits stay the same."""
+
+    name: tuple[str, ...]
+    hours: Floats
+    year: Ints | None
+    profiles: tuple[str, ...]
+    factors: Floats  # [snapshot, profile]; never negative
+
+    def __len__(self) -> int:
+        return len(self.name)
+
+
+@dataclass(frozen=True, eq=False)
 class Case:
     """A planning case. Where it has scenarios, they are the states to serve, in place of the buses' own figures."""
 
@@ -88,6 +125,10 @@ class Case:
     scenarios: tuple[Scenario, ...] = ()
     prefers_redispatch: bool = False  # redispatch is the default even though `gen_mw` is given
     notes: tuple[str, ...] = ()  # how the files were read, and warnings about them
+    plants: Plants | None = None  # None where generation is known only by bus
+    snapshots: Snapshots | None = None  # each is served under every scenario of its year
+    cost_faults: tuple[str, ...] = ()  # why generation cannot be priced, which stops only a study that prices it
+    cost_notes: tuple[str, ...] = ()  # as `notes`, for such a study alone
 
     def label(self, corridor: int) -> str:
         """A corridor as a planner names it, such as `2-6`."""

@@ -1,6 +1,6 @@
 """The operating states that one plan must serve, and the dispatches that serve them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -33,6 +33,7 @@ class OperatingState:
     load_mw: Floats
     generators: Generators
     shed_price: float | None  # per MW, weighted and discounted; None where no load may be shed
+    fixed_cost: float = 0.0  # of its generators, whatever their output; weighted and discounted
 
     def at_buses(self, of_generators: Floats) -> Floats:
         """A figure of the generators, summed at each bus."""
@@ -62,6 +63,27 @@ class Dispatch(NamedTuple):
     link_mw: Floats  # drawn by each DC link
 
 
-Hints = Mapping[tuple[int, int | None], Dispatch]
-"""Dispatches that are thought to serve a plan, by position in `Study.states` and by the corridor that has lost a
-circuit, or None for the intact network. They may save the check some work, and never change its verdict."""
+class Claims(NamedTuple):
+    """The cheapest dispatch of each of some states, it is claimed, with the duals that would prove it so.
+
+    Each dual belongs to a limit on the flow, from `from_bus`, on one circuit of the `monitored` corridor: in the intact
+    network, or after the loss of a circuit of `outaged`. It is what a MW more of that flow would cost for an hour, so
+    it is positive at an upper limit and negative at a lower one.
+    """
+
+    generation_mw: Floats  # [state, entry of `Timeline.plants`]
+    shed_mw: Floats  # [state, bus]
+    link_mw: Floats  # [state, link]
+    price: Floats  # [state, bus], for a MWh
+    state: Ints  # for each dual, its state's row above
+    monitored: Ints
+    outaged: Ints  # -1 for the intact network
+    dual: Floats
+
+
+Claimant = Callable[[Ints], Claims]
+"""Makes the claims for one of `Timeline.blocks`, under one plan."""
+
+Hints = Mapping[tuple[int, int | None], Dispatch] | Claimant
+"""They may save the check some work, and never change its verdict. A mapping has dispatches that are thought to serve
+a plan, by position in `Study.states` and by the corridor that has lost a circuit, or None for the intact network."""

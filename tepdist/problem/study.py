@@ -1,6 +1,7 @@
 """A case together with the assumptions under which it is planned."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, get_args
@@ -10,11 +11,17 @@ import numpy as np
 from tepdist.problem.arrays import Floats, Ints, Plan
 from tepdist.problem.assets import Assets, assets_of
 from tepdist.problem.case import BASE_MVA, Case, Scenario
+from tepdist.problem.copper_plate import copper_plate_costs
 from tepdist.problem.errors import InputError
 from tepdist.problem.states import Generators, OperatingState, Outage
+from tepdist.problem.timeline import HOURS_A_YEAR, States, Timeline
 
 Model = Literal["dc", "disjunctive", "hybrid", "transport"]
 Security = Literal["none", "n-1", "n-1-preventive"]
+Objective = Literal["investment", "total"]
+
+KEPT_STATES = 200
+"""With more, a state is made each time that it is asked for."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,22 +38,69 @@ class Study:
     discount_rate: float | None = None
     forbid: tuple[int, ...] = ()
     require: tuple[tuple[int, int], ...] = ()  # (corridor, least new circuits by the last period)
+    objective: Objective = "investment"
+    lifetime: float | None = None  # years over which a capital cost is paid off
+    hours: float | None = None  # of a case with neither snapshots nor scenarios
 
     def __post_init__(self) -> None:
-        faults = self._flag_faults() or self._requirement_faults()
+        faults = self._flag_faults() or self._requirement_faults() or self._cost_faults()
         if faults:
             raise InputError(*faults)
 
     @cached_property
     def years(self) -> tuple[int | None, ...]:
         """The year of each period, or `(None,)` for a case without years."""
-        return tuple(sorted({s.year for s in self.case.scenarios if s.year is not None})) or (None,)
+        years = {s.year for s in self.case.scenarios if s.year is not None}
+        if self.case.snapshots is not None and self.case.snapshots.year is not None:
+            years |= set(self.case.snapshots.year.tolist())
+        return tuple(sorted(years)) or (None,)
+
+    @property
+    def economic(self) -> bool:
+        """Whether the objective is the total cost, generation included."""
+        return self.objective == "total"
+
+    @property
+    def by_snapshots(self) -> bool:
+        """Whether `states` are those of the `timeline`, with the same generators in each."""
+        return self.economic or self.case.snapshots is not None
+
+    @cached_property
+    def period_weight(self) -> Floats:
+        """What a cost that arises in each period is worth in the first year.
+
+        For the total cost, a period recurs each year until the next begins, and the last lasts one year.
+        """
+        years = np.array([year or 0 for year in self.years])
+        worth = (1 + (self.discount_rate or 0.0)) ** -np.arange(years[-1] - years[0] + 1.0)
+        return np.add.reduceat(worth, years - years[0]) if self.economic else worth[years - years[0]]
 
     @cached_property
     def discount(self) -> Floats:
-        """What one unit spent in each period is worth in the first."""
-        years = np.array([year or 0 for year in self.years], dtype=float)
-        return (1 + (self.discount_rate or 0.0)) ** (years[0] - years)
+        """What an asset's `cost` counts for, by the period in which it is built.
+
+        It is paid once or, for the total cost, is a charge in every year from then on.
+        """
+        if not self.economic:
+            return self.period_weight
+        annuity, rate = 1.0, self.discount_rate
+        if self.lifetime is not None:
+            annuity = rate / -math.expm1(-self.lifetime * math.log1p(rate)) if rate else 1 / self.lifetime
+        return annuity * self.period_weight[::-1].cumsum()[::-1]
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        hours = HOURS_A_YEAR if self.hours is None else self.hours
+        return Timeline(
+            self.case, self.redispatch, self.economic, self.years, self.period_weight, hours if self.economic else 1.0
+        )
+
+    @cached_property
+    def copper_plate_cost(self) -> float:
+        """No plan costs less to operate. It is 0 unless the study is `economic`."""
+        if not self.economic:
+            return 0.0
+        return float(self.timeline.weight @ copper_plate_costs(self.timeline, self.shed_cost))
 
     @cached_property
     def assets(self) -> Assets:
@@ -135,8 +189,11 @@ class Study:
         return np.maximum(-rating, ends.min(axis=0)), np.minimum(rating, ends.max(axis=0))
 
     @cached_property
-    def states(self) -> tuple[OperatingState, ...]:
-        """The scenarios to serve, in the order of their periods."""
+    def states(self) -> Sequence[OperatingState]:
+        """The scenarios or snapshots to serve, in the order of their periods."""
+        if self.by_snapshots:
+            states = States(self.timeline, self.shed_cost)
+            return states if len(states) > KEPT_STATES else tuple(states)
         buses = self.case.buses
         scenarios = self.case.scenarios or (Scenario("base", buses.load_mw, buses.gen_mw, buses.gen_max_mw),)
         return tuple(sorted(map(self._state, scenarios), key=lambda state: state.period))
@@ -171,7 +228,11 @@ class Study:
     def _flag_faults(self) -> list[str]:
         faults = [
             f'--{flag} "{value}" is not one of {", ".join(get_args(kind))}'
-            for flag, value, kind in (("model", self.model, Model), ("security", self.security, Security))
+            for flag, value, kind in (
+                ("model", self.model, Model),
+                ("security", self.security, Security),
+                ("objective", self.objective, Objective),
+            )
             if value not in get_args(kind)
         ]
         numbers = {"shed-cost": self.shed_cost, "max-new": self.max_new, "discount-rate": self.discount_rate}
@@ -184,7 +245,24 @@ class Study:
             faults.append(f"--max-new must be a whole number, not {self.max_new}")
         if len(self.years) > 1 and self.discount_rate is None:
             faults.append(f"{self.case.name} has several years: give a rate, such as --discount-rate 0.1")
+        elif self.lifetime is not None and self.discount_rate is None:
+            faults.append("--lifetime needs a rate, such as --discount-rate 0.07")
+        for flag, value in (("lifetime", self.lifetime), ("hours", self.hours)):
+            if value is not None and not 0 < value < math.inf:
+                faults.append(f"--{flag} must be a finite number above 0, not {value}")
+            elif value is not None and self.objective == "investment":
+                faults.append(f"--{flag} is for --objective total")
         return faults
+
+    def _cost_faults(self) -> list[str]:
+        if self.economic and self.case.cost_faults:
+            return list(self.case.cost_faults)
+        if self.copper_plate_cost < 0:  # every bound starts from 0, and every gap is a share of a cost
+            return [
+                f"{self.case.name} could be operated for less than nothing ({self.copper_plate_cost:.6g}), so no "
+                "gap can be stated: give one generator a cost_per_hour that makes up for it, which changes no plan"
+            ]
+        return []
 
     def _requirement_faults(self) -> list[str]:
         faults = [

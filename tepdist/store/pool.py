@@ -19,6 +19,7 @@ class Found(NamedTuple):
     cost: float
     plan: Plan
     strategy: str
+    shed_mw: float | None = None  # in the worst state, where the check has said
 
 
 def pool_size(alternatives: Alternatives | None) -> int:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from tepdist.problem.study import Study
 from tepdist.problem.work import OPTIMAL_GAP, Alternatives
 
 FORMAT = 1
@@ -41,6 +42,7 @@ class Settings:
     within: float = 0.0
     work_limit: float | None = None  # units of counted work for each worker, in each `solve` or `resume`
     workers: int | None = None  # with which a counted run began, and must be repeated
+    network_gap: float | None = None
 
     @property
     def listing(self) -> Alternatives | None:
@@ -76,6 +78,7 @@ class Progress:
     workers: int
     events: tuple[str, ...]
     run_dir: Path
+    network_gap: float | None = None  # only for the total cost
 
 
 class Step(NamedTuple):
@@ -119,3 +122,12 @@ def gap_of(cost: float | None, bound: float) -> float | None:
     if cost is None:
         return None
     return max(0.0, (cost - bound) / cost) if cost > 0 else 0.0
+
+
+def network_gap_of(study: Study, cost: float | None, bound: float) -> float | None:
+    """The gap as a share of the cost above a copper plate. None with no plan, or where generation is not priced."""
+    if cost is None or not study.economic:
+        return None
+    if cost - bound <= OPTIMAL_GAP * cost:
+        return 0.0
+    return gap_of(cost - study.copper_plate_cost, max(bound - study.copper_plate_cost, 0.0))

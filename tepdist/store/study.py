@@ -14,7 +14,8 @@ from tepdist.store.files import read_table, write_table
 BUS_COLUMNS = ("load_mw", "gen_mw", "gen_max_mw", "gen_min_mw", "x", "y")
 SCENARIO_COLUMNS = ("load_mw", "gen_mw", "gen_max_mw", "gen_min_mw")  # older run folders lack the last
 ENDS = ("from_bus", "to_bus")
-FLAGS = ("model", "redispatch", "greenfield", "shed_cost", "max_new", "security", "discount_rate")
+FLAGS: tuple[str, ...] = ("model", "redispatch", "greenfield", "shed_cost", "max_new", "security", "discount_rate")
+FLAGS += ("objective", "lifetime", "hours")  # format 1 lacks these
 
 
 def study_fields(study: Study) -> dict[str, Any]:
@@ -69,7 +70,7 @@ def read_study(folder: Path, saved: dict[str, Any]) -> Study:
     )
     return Study(
         case,
-        **{flag: saved[flag] for flag in FLAGS},
+        **{flag: saved[flag] for flag in FLAGS if flag in saved},
         forbid=tuple(number - 1 for number in saved["forbid"]),
         require=tuple((number - 1, circuits) for number, circuits in saved["require"]),
     )

@@ -94,7 +94,7 @@ class Result:
 
     @cached_property
     def alternatives(self) -> tuple[Alternative, ...]:
-        return tuple(Alternative(cost, plan_table(self._run.study, plan)) for cost, plan, _ in self._run.alternatives)
+        return tuple(Alternative(one.cost, plan_table(self._run.study, one.plan)) for one in self._run.alternatives)
 
     @property
     def load_shed_mw(self) -> float | None:

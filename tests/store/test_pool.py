@@ -9,7 +9,7 @@ def found(cost, *circuits):
 
 
 def contents(plans):
-    return [(cost, *plan[0]) for cost, plan, _ in plans]
+    return [(cost, *plan[0]) for cost, plan, *_ in plans]
 
 
 def test_the_cheapest_distinct_plans_are_kept_in_order():
