@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from tepdist.api.options import (
     DefaultTime,
     Duration,
     address_of,
+    network_gap_for,
     seconds_of,
     settings_of,
     study_of,
@@ -22,7 +24,7 @@ from tepdist.api.plans import PlanSource, plan_from, starts_from
 from tepdist.formats.cases import read_case
 from tepdist.problem.case import Case
 from tepdist.problem.errors import InputError
-from tepdist.problem.study import Model, Security
+from tepdist.problem.study import Model, Objective, Security
 from tepdist.runtime.invocation import Invocation
 from tepdist.search.precompile import precompile
 from tepdist.store.reader import read_header
@@ -46,11 +48,15 @@ def solve(
     max_new: int | None = None,
     security: Security = "none",
     discount_rate: float | None = None,
+    objective: Objective = "investment",
+    lifetime: float | None = None,
+    hours: float | None = None,
     forbid: Sequence[CorridorName] = (),
     require: Sequence[CorridorName] = (),
     time_limit: Duration | None = FIVE_MINUTES,
     work_limit: float | str | None = None,
     gap: float | None = None,
+    network_gap: float | None = None,
     target: float | None = None,
     method: Method = "portfolio",
     focus: str = "balanced",
@@ -72,9 +78,11 @@ def solve(
     started = COMMAND_STARTED.get() or time.monotonic()
     flags: dict[str, Any] = {"model": model, "redispatch": redispatch, "greenfield": greenfield, "security": security}
     flags |= {"shed_cost": shed_cost, "max_new": max_new, "discount_rate": discount_rate}
+    flags |= {"objective": objective, "lifetime": lifetime, "hours": hours}
     study = study_of(case, forbid=forbid, require=require, **flags)
     with planner_maker(method) as (name, make_planner):
         settings = settings_of(name, focus, seed, time_limit, gap, target, alternatives, within, work_limit)
+        settings = replace(settings, network_gap=network_gap_for(study, network_gap))
         notes: list[str] = []
         starts = [] if start is None else starts_from(start, study, notes)
         hosts = workers_of(workers), address_of(address)
@@ -117,12 +125,16 @@ def check(
     max_new: int | None = None,
     security: Security = "none",
     discount_rate: float | None = None,
+    objective: Objective = "investment",
+    lifetime: float | None = None,
+    hours: float | None = None,
     forbid: Sequence[CorridorName] = (),
     require: Sequence[CorridorName] = (),
 ) -> CheckResult:
     """Whether a plan holds. It is a result, a run folder, a plan file, or rows such as those of `Result.plan`."""
     flags: dict[str, Any] = {"model": model, "redispatch": redispatch, "greenfield": greenfield, "security": security}
     flags |= {"shed_cost": shed_cost, "max_new": max_new, "discount_rate": discount_rate}
+    flags |= {"objective": objective, "lifetime": lifetime, "hours": hours}
     study = study_of(case, forbid=forbid, require=require, **flags)
     notes: list[str] = []
     built = plan_from(plan, study, notes)

@@ -37,6 +37,8 @@ def study_of(
     shed_cost: float | None = None,
     max_new: int | None = None,
     discount_rate: float | None = None,
+    lifetime: float | None = None,
+    hours: float | None = None,
     forbid: Sequence[CorridorName] = (),
     require: Sequence[CorridorName] = (),
     **flags: Any,
@@ -51,6 +53,11 @@ def study_of(
     required = [pair for name in _listed(require) for pair in _requirement(case, name, faults)]
     faults += _number_faults(("shed-cost", shed_cost, 0, math.inf), ("discount-rate", discount_rate, 0, math.inf))
     faults += _number_faults(("max-new", max_new, 0, MOST_CIRCUITS), kind=Integral)
+    faults += [
+        f"--{flag} must be a finite number above 0, not {value}"
+        for flag, value in (("lifetime", lifetime), ("hours", hours))
+        if value is not None and not isinstance(value, Real)
+    ]
     if faults:
         raise InputError(*faults)
     return Study(
@@ -60,6 +67,8 @@ def study_of(
         shed_cost=_plain(float, shed_cost),
         max_new=_plain(int, max_new),
         discount_rate=_plain(float, discount_rate),
+        lifetime=_plain(float, lifetime),
+        hours=_plain(float, hours),
         forbid=tuple(sorted(forbidden)),
         require=tuple(required),
         **flags,
@@ -90,6 +99,14 @@ def settings_of(
     return Settings(
         method, focus, int(seed), _finite(seconds), gap, target, alternatives, float(within), _finite(units)
     )
+
+
+def network_gap_for(study: Study, network_gap: float | None) -> float | None:
+    if faults := _number_faults(("network-gap", network_gap, 0, 1)):
+        raise InputError(*faults)
+    if network_gap is not None and not study.economic:
+        raise InputError("--network-gap is for --objective total; without it, give --gap")
+    return _plain(float, network_gap)
 
 
 def seconds_of(duration: Duration) -> float:

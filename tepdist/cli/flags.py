@@ -40,12 +40,24 @@ class StudyFlags:
             ),
         ] = None,
         greenfield: Annotated[bool, Option("--greenfield", help="Plan as if no circuit existed.")] = False,
-        shed_cost: Annotated[float | None, Option(metavar="PER_MW", help="Let load be shed at this price.")] = None,
+        shed_cost: Annotated[
+            float | None,
+            Option(metavar="PRICE", help="Let load be shed: per MW, or per MWh with snapshots or --objective total."),
+        ] = None,
         max_new: Annotated[int | None, Option(metavar="N", help="A cap for corridors with a blank max_new.")] = None,
         security: Annotated[
             str, Option(metavar="none|n-1|n-1-preventive", help="Serve the load after the loss of any one circuit.")
         ] = "none",
         discount_rate: Annotated[float | None, Option(metavar="RATE", help="For years: 0.1 is 10 % a year.")] = None,
+        objective: Annotated[
+            str, Option(metavar="investment|total", help="The total adds the cost of generation over all hours.")
+        ] = "investment",
+        lifetime: Annotated[
+            float | None, Option(metavar="YEARS", help="Turn each circuit's cost into a yearly charge over this life.")
+        ] = None,
+        hours: Annotated[
+            float | None, Option(metavar="H", help="How long a case with one snapshot lasts. Default: 8760.")
+        ] = None,
         forbid: Annotated[
             list[str] | None, Option(metavar="A-B", help="Build nothing between two buses, or on a numbered corridor.")
         ] = None,
@@ -57,6 +69,7 @@ class StudyFlags:
         self.candidates = candidates
         self.keywords: dict[str, Any] = {"model": model, "redispatch": redispatch, "greenfield": greenfield}
         self.keywords |= {"shed_cost": shed_cost, "max_new": max_new, "discount_rate": discount_rate}
+        self.keywords |= {"objective": objective, "lifetime": lifetime, "hours": hours}
         self.keywords |= {"security": security, "forbid": forbid or [], "require": require or []}
 
     def study(self, name: str) -> "Study":

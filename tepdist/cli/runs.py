@@ -45,6 +45,9 @@ def solve(
     ] = None,
     work_limit: WorkLimit = None,
     gap: Annotated[float | None, Option(metavar="FRACTION", help="Stop at this gap: 0.01 is 1 %.")] = None,
+    network_gap: Annotated[
+        float | None, Option(metavar="FRACTION", help="Stop at this network gap; for --objective total.")
+    ] = None,
     target: Annotated[float | None, Option(metavar="COST", help="Stop at a plan that costs no more.")] = None,
     method: Annotated[str, Option(metavar="NAME", help="One of `tepdist methods`, or module:function.")] = "portfolio",
     focus: Focus = "balanced",
@@ -63,7 +66,7 @@ def solve(
     read = flags.study(case).case
     call = partial(api.solve, read, **flags.keywords, method=method, focus=focus, seed=seed, start=start)
     call = partial(call, time_limit=api.FIVE_MINUTES if time_limit is None else time_limit, work_limit=work_limit)
-    call = partial(call, gap=gap, target=target, alternatives=alternatives, within=within)
+    call = partial(call, gap=gap, network_gap=network_gap, target=target, alternatives=alternatives, within=within)
     _run_and_print(partial(call, workers=workers, address=address, out=out), json)
 
 
