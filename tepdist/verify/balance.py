@@ -1,62 +1,35 @@
 """The linear program that serves as much of a scenario's load as a grid can."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from tepdist.problem.arrays import Ints
 from tepdist.problem.states import Dispatch, OperatingState
-from tepdist.verify.flows import Flows
 from tepdist.verify.grid import Grid
+from tepdist.verify.grid_program import GridProgram, Injections
 from tepdist.verify.point import NOISE_MW, OperatingPoint
-from tepdist.verify.program import Program, Solution, Term
-from tepdist.verify.screen import Limit
+from tepdist.verify.program import Program
 
 FORCING_PENALTY = 100.0
 """Where nothing balances, blame what buses inject before blaming the limits on circuits."""
 
 
-class _Copy(NamedTuple):
-    """One grid's part of the program."""
-
-    kcl: Ints  # the row that balances each bus
-    ohmic: Flows
-    free: Flows
-    basic: Ints  # the variables that a power flow works out
-    tight: Ints  # the rows that it works them out from
-
-
-class Balance:
+class Balance(GridProgram):
     """Least shedding on one grid, with a dispatch that may be made to survive outages too.
 
     The simplex method sets out from the power flow of `start`, so it pivots only for the limits that get in the way.
-    Outages are positions in `Study.outages`, and tag the rows that they add.
     """
 
     def __init__(self, grid: Grid, state: OperatingState, start: Dispatch, deadline: float = math.inf) -> None:
-        self._grid, self._state, self._program = grid, state, Program(deadline)
-        add, generators, links = self._program.add_variables, state.generators, grid.study.case.links
-        self._loaded = np.flatnonzero(state.load_mw > 0)
-        self._generation = add(generators.min_mw, generators.max_mw, start=start.generation_mw)
-        self._shedding = add(np.zeros(len(self._loaded)), state.load_mw[self._loaded], cost=1.0)
-        self._links = add(links.min_mw, links.max_mw, start=start.link_mw)
-        self._own = self._copy(grid, -1)
-        self._copies = [self._own]
-        self._set_out()
-
-    def add_outage(self, outage: int) -> None:
-        """Make the dispatch serve a whole copy of the grid after this outage."""
-        self._copies.append(self._copy(self._grid.after(self._grid.study.outages[outage]), outage))
-
-    def add_limits(self, limits: Sequence[Limit]) -> None:
-        outages, corridors, lodf, least, most = map(np.array, zip(*limits, strict=True))
-        (lost, ohmic), rows = self._grid.losses(outages), np.arange(len(limits))
-        terms = self._own.ohmic.terms(rows, corridors, ohmic * 1.0) + self._own.ohmic.terms(rows, lost, lodf)
-        self._program.add_rows(least, most, terms + self._own.free.terms(rows, corridors, ~ohmic * 1.0), outages)
+        program, generators, links = Program(deadline), state.generators, grid.study.case.links
+        loaded = np.flatnonzero(state.load_mw > 0)
+        generation = program.add_variables(generators.min_mw, generators.max_mw, start=start.generation_mw)
+        shedding = program.add_variables(np.zeros(len(loaded)), state.load_mw[loaded], cost=1.0)
+        drawn = program.add_variables(links.min_mw, links.max_mw, start=start.link_mw)
+        super().__init__(program, grid, Injections(generators.bus, generation, loaded, shedding, drawn), state.load_mw)
 
     def use_emergency_ratings(self) -> None:
         least, most = self._grid.study.flow_limits_mw(emergency=True)
@@ -116,7 +89,7 @@ class Balance:
             added = [program.add_slacks(rows, sign * per_mw[rows], penalty[rows]) for sign in (-1, 1)]
             slacks = np.hstack([slacks, added])
 
-        program.make_free_of_cost(self._shedding)
+        program.make_free_of_cost(self._injections.shedding)
         relax()
         self._set_out()
         if not (solution := self._within_limits(True, relax) and self._within_limits(False, relax)):
@@ -127,45 +100,3 @@ class Balance:
         # The exact equations have no solution, so this must never read as balanced.
         forced = float(max(forced, NOISE_MW - surplus - deficit))
         return replace(self._point(solution), surplus_mw=surplus, deficit_mw=deficit, forced_mw=forced)
-
-    @property
-    def _clash_mw(self) -> float:
-        return sum(copy.ohmic.clash_mw + copy.free.clash_mw for copy in self._copies)
-
-    def _within_limits(self, steered: bool, on_new_rows: Callable[[], None] = lambda: None) -> Solution | None:
-        while solution := self._program.solve(steered):
-            if not sum(copy.ohmic.enforce(solution.values) for copy in self._copies):
-                break
-            on_new_rows()
-        return solution
-
-    def _set_out(self) -> None:
-        basic, tight = zip(*((copy.basic, copy.tight) for copy in self._copies), strict=True)
-        self._program.set_basis(np.concatenate(basic), np.concatenate(tight))
-
-    def _copy(self, grid: Grid, tag: int) -> _Copy:
-        program, state = self._program, self._state
-        corridors, links, buses = grid.study.case.corridors, grid.study.case.links, len(state.load_mw)
-        reach = np.full(buses, np.inf)
-        reach[grid.references] = 0
-        angles = program.add_variables(-reach, reach)
-        ohmic, free = Flows(program, grid, angles, tag), Flows(program, grid, None, tag)
-        terms: list[Term] = [(state.generators.bus, self._generation, 1), (self._loaded, self._shedding, 1)]
-        terms += [(links.from_bus, self._links, -1), (links.to_bus, self._links, 1 - links.loss_fraction)]
-        for flows in (ohmic, free):
-            if (standing := np.flatnonzero(flows.circuits)).size:
-                terms += flows.terms(corridors.from_bus[standing], standing, -flows.circuits[standing])
-                terms += flows.terms(corridors.to_bus[standing], standing, flows.circuits[standing])
-        demand = state.load_mw + np.bincount(links.to_bus, links.loss_mw, buses)
-        kcl = program.add_rows(demand, demand, terms, tag)
-        basic, tight = np.append(ohmic.variables, angles[reach > 0]), np.append(ohmic.kvl, kcl[reach > 0])
-        return _Copy(kcl, ohmic, free, basic, tight)
-
-    def _point(self, solution: Solution) -> OperatingPoint:
-        values, tags = solution.values + 0.0, self._program.tags
-        shed = np.zeros(len(self._state.load_mw))
-        shed[self._loaded] = np.maximum(values[self._shedding], 0)
-        prices = np.abs(solution.duals) * (tags >= 0)
-        limited_by = self._grid.study.outages[tags[prices.argmax()]] if prices.any() else None
-        dispatch = Dispatch(values[self._generation], shed, values[self._links])
-        return OperatingPoint(dispatch, self._own.ohmic.mw(values), self._own.free.mw(values), limited_by)

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from tepdist.problem.arrays import Floats, Plan
+from tepdist.problem.arrays import Floats, Ints, Plan
 from tepdist.problem.states import UNSERVED_TOLERANCE_MW, Hints, OperatingState, Outage
 from tepdist.problem.study import Study
 from tepdist.verify.grid import Grid
 from tepdist.verify.point import NOISE_MW, OperatingPoint
+from tepdist.verify.pricing import Bill, bill_of
 from tepdist.verify.security import Served, serve
 from tepdist.verify.words import corridor_name, counted, megawatts, state_name
 
@@ -65,16 +66,26 @@ def check_plan(study: Study, plan: Plan, deadline: float = math.inf) -> Verdict:
 
 def cost_if_holds(study: Study, plan: Plan, hints: Hints | None = None) -> float | None:
     """The cost that `check_plan` gives, or None as soon as anything fails. `hints` only ever save work."""
+    bill = bill_if_holds(study, plan, hints)
+    return None if bill is None else study.investment(plan) + bill.cost
+
+
+def bill_if_holds(study: Study, plan: Plan, hints: Hints | None = None, states: Ints | None = None) -> Bill | None:
+    """What these states, or all, cost to operate. None if one of them fails, or the plan may not be built."""
     if plan.shape != study.shape or (plan % 1).any() or not study.allows(plan):
         return None
-    charges, by_state = [], _by_state(hints)
+    if study.by_snapshots:
+        return bill_of(study, plan, states, hints if callable(hints) else None)
+    charges, shed_mw, by_state = [], 0.0, _by_state(hints)
     grids = [Grid.intact(study, new) for new in plan]
-    for position, state in enumerate(study.states):
+    for position in range(len(study.states)) if states is None else np.asarray(states).tolist():
+        state = study.states[position]
         served = _serve_hinted(grids[state.period], state, by_state.get(position, {}))
         if fails(state, served):
             return None
         charges.append(_charge(state, served))
-    return study.investment(plan) + sum(charges)
+        shed_mw = max(shed_mw, served.worst.unserved_mw)
+    return Bill(float(sum(charges)), shed_mw)
 
 
 def _by_state(hints: Hints | None) -> dict[int, dict[int | None, Any]]:

@@ -86,6 +86,13 @@ class Flows:
         self._add_rows(broken | (absent & ((mw > NEAR * self.most) | (mw < NEAR * self.least))))
         return True
 
+    def limit_duals(self, row_duals: Floats) -> Floats:
+        """What a MW more on one circuit of each corridor would cost: positive at an upper limit."""
+        duals = np.where(self._row >= 0, -row_duals[self._row], 0)
+        if self.variables.size:
+            duals[self._own] = -self._program.reduced_costs(self.variables)
+        return duals
+
     def restore(self, height: int) -> None:
         """Add again the limits that went when the program was cut back to this many rows."""
         self._add_rows(self._row >= height)

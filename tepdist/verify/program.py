@@ -69,8 +69,8 @@ class Program:
     def height(self) -> int:
         return len(self.tags)
 
-    def add_variables(self, least: Floats, most: Floats, cost: float = 0.0, start: Floats | None = None) -> Ints:
-        variables = self._new_variables(np.full(len(least), cost), start)
+    def add_variables(self, least: Floats, most: Floats, cost: Any = 0.0, start: Floats | None = None) -> Ints:
+        variables = self._new_variables(np.full(len(least), cost, float), start)
         _, lower, upper = self._bounds(variables, least, most)
         self._check(self._highs.addVars(len(lower), lower, upper))
         return variables
@@ -161,6 +161,10 @@ class Program:
         columns = np.array([*solution.col_value, 0.0])  # column -1 reads as 0
         values = self._start + columns[self._up] - columns[self._down]
         return Solution(values, np.zeros(self.height) if steered else np.array(solution.row_dual) / COST_SCALE)
+
+    def reduced_costs(self, variables: Ints) -> Floats:
+        """At the last solution."""
+        return np.array(self._highs.getSolution().col_dual)[self._up[variables]] / COST_SCALE
 
     def _set_costs(self, steered: bool) -> None:
         cost, split = np.zeros(self._width + 1), self._down >= 0

@@ -32,13 +32,13 @@ class Screen:
     """Holds the dispatch and the free flows fixed, and follows the ohmic flows through each outage."""
 
     def __init__(self, grid: Grid, flow: PowerFlow | None) -> None:
-        self._grid, self._flow = grid, flow
+        self.grid, self._flow = grid, flow
         self._least, self._most = grid.study.flow_limits_mw(emergency=True)
         self._sweep = Sweep(flow, self._least, self._most) if flow else None
         spend(8e-4 + 7e-7 * len(grid.ohmic))
 
     def run(self, point: OperatingPoint, outages: Ints) -> Screened:
-        grid = self._grid
+        grid = self.grid
         corridor, ohmic = grid.losses(outages)
         meshed = ohmic & ~(grid.bridges[corridor] & (grid.ohmic[corridor] == 1))
         # The loss of a free circuit or a lone bridge moves no ohmic flow: the circuits beside it must take its own.
@@ -63,7 +63,7 @@ class Screen:
         flows, lost = point.ohmic_mw[standing], np.searchsorted(standing, corridors)
         swept = self._sweep.run(flows, lost)
         for at in np.flatnonzero(swept.unsure):
-            if (lodf := self._careful_lodf(outages[at])) is None:
+            if (lodf := self.careful_lodf(outages[at])) is None:
                 swept.outage_excess_mw[at] = np.inf
             else:
                 self._sweep.record(swept, flows, np.array([at]), lost[[at]], lodf[None, standing])
@@ -75,10 +75,10 @@ class Screen:
         columns = outages[swept.outage[over]], corridor, swept.lodf[over], self._least[corridor], self._most[corridor]
         return list(map(Limit, *(column.tolist() for column in columns)))
 
-    def _careful_lodf(self, position: int) -> Floats | None:
+    def careful_lodf(self, position: int) -> Floats | None:
         """The lost circuit's flow takes the paths that a transfer between its ends takes once it is gone."""
-        corridors, outage = self._grid.study.case.corridors, self._grid.study.outages[position]
-        if (flow := PowerFlow.of(self._grid.after(outage))) is None:
+        corridors, outage = self.grid.study.case.corridors, self.grid.study.outages[position]
+        if (flow := PowerFlow.of(self.grid.after(outage))) is None:
             return None
         lodf = np.zeros(len(corridors))
         lodf[flow.standing] = flow.ptdf(corridors.from_bus[[outage.corridor]], corridors.to_bus[[outage.corridor]])[0]

@@ -1,7 +1,7 @@
 """The worst that one scenario meets on one grid, intact and after each outage."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ from tepdist.problem.arrays import Ints
 from tepdist.problem.states import OperatingState, Outage
 from tepdist.verify.balance import Balance
 from tepdist.verify.grid import Grid, islands
+from tepdist.verify.grid_program import GridProgram
 from tepdist.verify.point import NOISE_MW, OperatingPoint, overload_mw, point_of, trial_dispatch
 from tepdist.verify.powerflow import MISMATCH_MW, PowerFlow
 from tepdist.verify.screen import Screen
@@ -48,6 +49,35 @@ def serve(
     if analysis.settles(intact) or not outages.size:
         return Served(intact, intact)
     return (analysis.preventive if grid.study.preventive else analysis.corrective)(intact, outages)
+
+
+def tighten(
+    program: Callable[[], GridProgram],
+    screen: Screen,
+    point: OperatingPoint,
+    outages: Ints,
+    watched: Ints,
+    added: set[tuple[int, int | None]],
+    exact: bool,
+) -> Ints:
+    """Add to the program what a point breaks, and return the outages that it fails. The `watched` come first.
+
+    If `exact`, only what the study itself asks is added, and an outage that the program already holds is met.
+    """
+    for some in (watched, outages) if 0 < len(watched) < len(outages) / 4 else (outages,):
+        failed, limits, unknown = screen.run(point, some)
+        if exact and screen.grid.free.any():
+            limits, unknown = [], failed
+        limits = [limit for limit in limits if limit[:2] not in added]
+        copies = [outage for outage in unknown.tolist() if exact and (outage, None) not in added][:COPIES_PER_ROUND]
+        added.update([limit[:2] for limit in limits], [(outage, None) for outage in copies])
+        if limits:
+            program().add_limits(limits)
+        for outage in copies:
+            program().add_outage(outage)
+        if limits or copies or (failed.size and not exact):
+            return failed
+    return outages[:0]
 
 
 class _Analysis:
@@ -185,21 +215,4 @@ class _Analysis:
     def _tighten(
         self, point: OperatingPoint, outages: Ints, watched: Ints, added: set[tuple[int, int | None]], exact: bool
     ) -> Ints:
-        """Add to the program what a point breaks, and return the outages that it fails. The `watched` come first.
-
-        If `exact`, only what the study itself asks is added, and an outage that the program already holds is met.
-        """
-        for some in (watched, outages) if 0 < len(watched) < len(outages) / 4 else (outages,):
-            failed, limits, unknown = self._screen.run(point, some)
-            if exact and self._grid.free.any():
-                limits, unknown = [], failed
-            limits = [limit for limit in limits if limit[:2] not in added]
-            copies = [outage for outage in unknown.tolist() if exact and (outage, None) not in added][:COPIES_PER_ROUND]
-            added.update([limit[:2] for limit in limits], [(outage, None) for outage in copies])
-            if limits:
-                self._balance.add_limits(limits)
-            for outage in copies:
-                self._balance.add_outage(outage)
-            if limits or copies or (failed.size and not exact):
-                return failed
-        return outages[:0]
+        return tighten(lambda: self._balance, self._screen, point, outages, watched, added, exact)
