@@ -1,10 +1,12 @@
 """The DC power flow of a grid's ohmic circuits, from one sparse factorisation."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from tepdist.problem.arrays import Floats, Ints
+from tepdist.problem.arrays import Flags, Floats, Ints
 from tepdist.problem.case import BASE_MVA
 from tepdist.problem.effort import spend
 from tepdist.verify.grid import Grid
@@ -76,12 +78,45 @@ class PowerFlow:
                 break
         return flows if mismatch_mw <= MISMATCH_MW else None
 
+    def many_flows_mw(self, injection_mw: Floats) -> tuple[Floats, Flags]:
+        """`flows_mw` for each row of injections, and whether that row balances."""
+        flows, sides = self._idle_mw + np.zeros((len(injection_mw), 1)), np.zeros((len(injection_mw), self.size))
+        sides[:, : self._buses] = injection_mw
+        for _ in range(2):
+            flows += self._response(sides)
+            sides[:, : self._buses] = injection_mw - (self._outflows @ flows.T).T
+            spend(2e-4 + 2e-8 * flows.size)
+            if (mismatch_mw := np.abs(sides).max(axis=1)).max() < MISMATCH_MW / 10:
+                break
+        return flows, mismatch_mw <= MISMATCH_MW
+
+    def weighted_ptdf(self, weights: sparse.csr_array) -> Floats:
+        """For each row of weights on the flows: how their sum changes with 1 MW from each bus to its reference."""
+        each, shape = np.arange(len(self.gain)), (len(self.gain), self.size)
+        places = np.append(each, each), np.append(self.plus, self.minus)
+        sides = (weights @ sparse.csr_array((np.append(self.gain, -self.gain), places), shape)).toarray()
+        spend(4e-4 + 2e-8 * sides.size)
+        return self.factors.solve(sides.T, "T").T[:, : self._buses]
+
     def ptdf(self, start: Ints, end: Ints) -> Floats:
         """A row for each pair of buses: the flows that 1 MW drives from `start` to `end`, within one island."""
         sides, each = np.zeros((len(start), self.size)), np.arange(len(start))
         sides[each, start] += 1
         sides[each, end] -= 1
         return self._response(sides)
+
+    @cached_property
+    def _idle_mw(self) -> Floats:
+        """The flows that phase shifts drive with nothing injected."""
+        flows = self.flows_mw(np.zeros(self._buses))
+        return np.full(len(self.gain), np.nan) if flows is None else flows
+
+    @cached_property
+    def _outflows(self) -> sparse.csr_array:
+        """`_outflow_mw` as a matrix."""
+        each = np.arange(len(self.gain))
+        places = np.append(self.start, self.end), np.append(each, each)
+        return sparse.csr_array((np.append(self.circuits, -self.circuits) * 1.0, places), (self._buses, len(each)))
 
     def _response(self, sides: Floats) -> Floats:
         unknowns = self.factors.solve(sides.T).T

@@ -13,6 +13,7 @@ from tepdist.problem.arrays import Flags, Floats, Ints, Plan
 from tepdist.problem.states import UNSERVED_TOLERANCE_MW, Claimant, Dispatch, Outage
 from tepdist.problem.study import Study
 from tepdist.problem.timeline import Conditions
+from tepdist.verify.certificate import Certifier
 from tepdist.verify.economic_dispatch import EconomicDispatch
 from tepdist.verify.grid import Grid
 from tepdist.verify.operated import OperatedBlock, Optimum
@@ -101,6 +102,8 @@ class _Pricer:
     def operate(self, states: Ints, claimant: Claimant | None, thorough: bool) -> OperatedBlock:
         conditions = self._study.timeline.conditions(states)
         block = OperatedBlock.blank(self._study, states)
+        if claimant is not None and self._certifier:
+            self._certifier.fill(block, conditions, claimant(states))
         for row in np.flatnonzero(~block.holds).tolist():
             if found := self._cheapest(int(states[row]), Conditions(*(figure[row] for figure in conditions))):
                 block.record(row, *found)
@@ -108,6 +111,10 @@ class _Pricer:
                 break
         block.settle(self._study, conditions.load_mw)
         return block
+
+    @cached_property
+    def _certifier(self) -> Certifier | None:
+        return Certifier.of(self.grid)
 
     @cached_property
     def _dispatcher(self) -> EconomicDispatch:

@@ -1,15 +1,16 @@
 """Which outages an operating point survives as it is, and the limits that it breaks after the others."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from tepdist.problem.arrays import Floats, Ints
+from tepdist.problem.arrays import Flags, Floats, Ints
 from tepdist.problem.effort import spend
 from tepdist.verify.grid import Grid
 from tepdist.verify.point import NOISE_MW, OperatingPoint, overload_mw
 from tepdist.verify.powerflow import PowerFlow
-from tepdist.verify.sweep import Sweep, Swept
+from tepdist.verify.sweep import BLOCK, Sweep, Swept
 
 
 class Limit(NamedTuple):
@@ -40,7 +41,7 @@ class Screen:
     def run(self, point: OperatingPoint, outages: Ints) -> Screened:
         grid = self.grid
         corridor, ohmic = grid.losses(outages)
-        meshed = ohmic & ~(grid.bridges[corridor] & (grid.ohmic[corridor] == 1))
+        meshed = ohmic & ~self.lone_bridges[corridor]
         # The loss of a free circuit or a lone bridge moves no ohmic flow: the circuits beside it must take its own.
         left = np.where(ohmic, 0, 1 - 1 / np.maximum(grid.free[corridor], 1))
         least, most = (np.where(left > 0, limit[corridor], 0) * left for limit in (self._least, self._most))
@@ -56,6 +57,41 @@ class Screen:
         spend(2e-4 + 2e-8 * len(grid.ohmic) + 2e-6 * len(limits))
         return Screened(outages[order], limits, outages[np.isinf(excess)])
 
+    def survived(self, flows: Floats) -> Flags:
+        """Whether each row of flows on the standing corridors survives every outage. No circuit may be free."""
+        assert self._flow is not None and self._sweep is not None
+        grid, standing = self.grid, self._flow.standing
+        corridors = grid.losses(grid.outages)[0]
+        lone, lost = self.lone_bridges[corridors], np.searchsorted(standing, corridors)
+        broken, unsure = self._sweep.broken(flows, lost[~lone])
+        broken |= (np.abs(flows[:, lost[lone]]) > NOISE_MW).any(axis=1)
+        for at in np.flatnonzero(~lone)[unsure]:
+            if (lodf := self._careful_lodf(grid.outages[at])) is None:
+                return np.zeros(len(flows), bool)
+            ranges = np.array([flows.min(axis=0), flows.max(axis=0)])
+            broken |= self._sweep.broken_by(flows.T, ranges, lost[[at]], lodf[None, standing])
+        return ~broken
+
+    def lodf(self, monitored: Ints, outages: Ints) -> Floats:
+        """For pairs of a standing corridor and an outage of an ohmic circuit that is no lone bridge. NaN if unknown."""
+        assert self._flow is not None and self._sweep is not None
+        standing, found = self._flow.standing, np.empty(len(monitored))
+        (distinct, which), column = np.unique(outages, return_inverse=True), np.searchsorted(standing, monitored)
+        step = max(BLOCK // max(len(standing), 1), 1)
+        for first in range(0, len(distinct), step):
+            some = distinct[first : first + step]
+            rows, unsure = self._sweep.lodf(np.searchsorted(standing, self.grid.losses(some)[0]))
+            for at in np.flatnonzero(unsure):
+                rows[at] = np.nan if (careful := self._careful_lodf(some[at])) is None else careful[standing]
+            here = np.flatnonzero((which >= first) & (which < first + step))
+            found[here] = rows[which[here] - first, column[here]]
+        return found
+
+    @cached_property
+    def lone_bridges(self) -> Flags:
+        """The corridors whose one ohmic circuit is the only ohmic path between their ends."""
+        return self.grid.bridges & (self.grid.ohmic == 1)
+
     def _meshed(self, point: OperatingPoint, outages: Ints, corridors: Ints) -> tuple[Floats, list[Limit]]:
         if self._flow is None or self._sweep is None:
             return np.full(len(outages), np.inf), []
@@ -63,7 +99,7 @@ class Screen:
         flows, lost = point.ohmic_mw[standing], np.searchsorted(standing, corridors)
         swept = self._sweep.run(flows, lost)
         for at in np.flatnonzero(swept.unsure):
-            if (lodf := self.careful_lodf(outages[at])) is None:
+            if (lodf := self._careful_lodf(outages[at])) is None:
                 swept.outage_excess_mw[at] = np.inf
             else:
                 self._sweep.record(swept, flows, np.array([at]), lost[[at]], lodf[None, standing])
@@ -75,7 +111,7 @@ class Screen:
         columns = outages[swept.outage[over]], corridor, swept.lodf[over], self._least[corridor], self._most[corridor]
         return list(map(Limit, *(column.tolist() for column in columns)))
 
-    def careful_lodf(self, position: int) -> Floats | None:
+    def _careful_lodf(self, position: int) -> Floats | None:
         """The lost circuit's flow takes the paths that a transfer between its ends takes once it is gone."""
         corridors, outage = self.grid.study.case.corridors, self.grid.study.outages[position]
         if (flow := PowerFlow.of(self.grid.after(outage))) is None:

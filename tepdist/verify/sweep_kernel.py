@@ -1,4 +1,4 @@
-"""`Sweep.run` in machine code, for large grids. Importing this loads Numba."""
+"""`Sweep.run` and `Sweep.broken` in machine code, for large grids. Importing this loads Numba."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,6 +42,29 @@ def _solve(lower: Triangle, upper: Triangle, diagonal: Floats, values: Floats, r
 
 
 @compiled
+def _transfer(
+    lower: Triangle,
+    upper: Triangle,
+    diagonal: Floats,
+    start: Places,
+    end: Places,
+    lost: Ints,
+    values: Floats,
+    reached: Flags,
+    row: Floats,
+) -> None:
+    """Fill each lane of `values` with the unknowns for 1 MW between the ends of one of the corridors `lost`."""
+    values.fill(0)
+    reached.fill(False)
+    for lane in range(len(lost)):
+        gone = lost[lane]
+        values[start[gone], lane] += 1
+        values[end[gone], lane] -= 1
+        reached[start[gone]] = reached[end[gone]] = True
+    _solve(lower, upper, diagonal, values, reached, row)
+
+
+@compiled
 def sweep(
     lower: Triangle,
     upper: Triangle,
@@ -69,14 +92,7 @@ def sweep(
     row, elsewhere, moved = np.empty(LANES), np.empty(LANES), np.zeros(LANES)
     for first in range(0, len(lost), LANES):
         used = min(LANES, len(lost) - first)
-        values.fill(0)
-        reached.fill(False)
-        for lane in range(used):
-            gone = lost[first + lane]
-            values[start[gone], lane] += 1
-            values[end[gone], lane] -= 1
-            reached[start[gone]] = reached[end[gone]] = True
-        _solve(lower, upper, diagonal, values, reached, row)
+        _transfer(lower, upper, diagonal, start, end, lost[first : first + used], values, reached, row)
         for lane in range(used):
             gone = lost[first + lane]
             elsewhere[lane] = 1 - gain[gone] * (values[plus[gone], lane] - values[minus[gone], lane])
@@ -97,3 +113,56 @@ def sweep(
                     outage_excess[at] = max(outage_excess[at], over)
                     if over > excess[corridor]:
                         excess[corridor], outage[corridor], lodf[corridor] = over, at, ptdf / elsewhere[lane]
+
+
+@compiled
+def sweep_block(
+    lower: Triangle,
+    upper: Triangle,
+    diagonal: Floats,
+    start: Places,
+    end: Places,
+    plus: Places,
+    minus: Places,
+    gain: Floats,
+    single: Flags,
+    flows: Floats,
+    ranges: Floats,
+    lost: Ints,
+    least: Floats,
+    most: Floats,
+    least_elsewhere: float,
+    broken: Flags,
+    unsure: Flags,
+) -> int:
+    """Fills the last two arguments. `flows` has a column for each state. Returns the pairs that were tried on them."""
+    values, reached = np.empty((len(diagonal), LANES)), np.empty(len(diagonal), np.bool_)
+    row, inverse, least_moved, most_moved = np.empty(LANES), np.empty(LANES), np.zeros(LANES), np.zeros(LANES)
+    tried = 0
+    for first in range(0, len(lost), LANES):
+        used = min(LANES, len(lost) - first)
+        _transfer(lower, upper, diagonal, start, end, lost[first : first + used], values, reached, row)
+        for lane in range(used):
+            gone = lost[first + lane]
+            elsewhere = 1 - gain[gone] * (values[plus[gone], lane] - values[minus[gone], lane])
+            unsure[first + lane] = not abs(elsewhere) >= least_elsewhere
+            inverse[lane] = 0 if unsure[first + lane] else 1 / elsewhere
+            least_moved[lane], most_moved[lane] = ranges[0, gone] * inverse[lane], ranges[1, gone] * inverse[lane]
+        for corridor in range(len(flows)):
+            one, other, scale = plus[corridor], minus[corridor], gain[corridor]
+            low, high = least[corridor] - ranges[0, corridor], most[corridor] - ranges[1, corridor]
+            beyond = 0
+            for lane in range(LANES):
+                ptdf = scale * (values[one, lane] - values[other, lane])
+                change, other_change = ptdf * least_moved[lane], ptdf * most_moved[lane]
+                beyond += (change < low) | (change > high) | (other_change < low) | (other_change > high)
+            for lane in range(used if beyond else 0):
+                ptdf, gone = scale * (values[one, lane] - values[other, lane]), lost[first + lane]
+                change, other_change = ptdf * least_moved[lane], ptdf * most_moved[lane]
+                cleared = low <= change <= high and low <= other_change <= high
+                if not cleared and not (single[corridor] and gone == corridor):
+                    tried += 1
+                    for state in range(len(broken)):
+                        after = flows[corridor, state] + ptdf * inverse[lane] * flows[gone, state]
+                        broken[state] |= (after < least[corridor]) | (after > most[corridor])
+    return tried
