@@ -4,6 +4,7 @@ import heapq
 import itertools
 import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -13,6 +14,27 @@ from tepdist.problem.work import Priced
 TOLERANCE_MW = 1e-3
 MOST_WITHOUT_A_PLAN = 12
 """Circuits tried on an unlimited corridor while no plan is known. Once one is, its cost is the only limit."""
+
+
+class State(NamedTuple):
+    """A snapshot under a scenario, worked out from the case alone."""
+
+    period: int
+    weight: float  # of an hour's cost
+    load_mw: np.ndarray
+    bus: np.ndarray  # of each generator, as are the next three
+    min_mw: np.ndarray
+    max_mw: np.ndarray
+    cost_per_mwh: np.ndarray
+    cost_per_hour: float
+
+    @property
+    def gen_min_mw(self):
+        return np.bincount(self.bus, self.min_mw, len(self.load_mw))
+
+    @property
+    def gen_max_mw(self):
+        return np.bincount(self.bus, self.max_mw, len(self.load_mw))
 
 
 def brute_force(study):
@@ -50,6 +72,14 @@ def plan_cost(study, plan, cutoff=math.inf):
     if not study.allows(plan):
         return math.inf
     cost = _investment(study, plan)
+    if _by_snapshots(study):
+        cost += _least_charge(study)  # which each state in turn makes exact
+        for index, state in enumerate(states_of(study)):
+            hourly = hourly_cost(study, index, tuple(plan[state.period].tolist())) if cost <= cutoff else math.inf
+            if math.inf in (cost, hourly):
+                return math.inf
+            cost += state.weight * (hourly - _least_hourly_cost(study, index))
+        return cost
     for judge in (_cut_shedding, least_shedding):
         total = cost
         for index, state in enumerate(study.states):
@@ -57,6 +87,119 @@ def plan_cost(study, plan, cutoff=math.inf):
             if total > cutoff or total == math.inf:
                 return math.inf
     return total
+
+
+def operating_cost(study, plan):
+    """Over all of `states_of`, weighted; inf if one fails."""
+    states = states_of(study)
+    costs = [hourly_cost(study, index, tuple(plan[state.period].tolist())) for index, state in enumerate(states)]
+    return math.inf if math.inf in costs else float(np.dot([state.weight for state in states], costs))
+
+
+@cache
+def hourly_cost(study, index, new):
+    """Of generation and shedding in `states_of(study)[index]`, with a tuple of `new` circuits; inf if it fails."""
+    return state_cost(study, states_of(study)[index], new)
+
+
+def state_cost(study, state, new, relaxed=False):
+    """`hourly_cost` for any `State`. If `relaxed`, a lower bound on that of any plan within `new`."""
+    networks, priced = list(_networks(study, new)), study.shed_cost is not None
+    together = networks if study.security == "n-1-preventive" else networks[:1]
+    worst = 0.0
+    for network in networks[len(together) :]:
+        worst = max(worst, _solve(study, state, [network], relaxed))
+        if worst >= (math.inf if priced else TOLERANCE_MW):
+            return math.inf
+    cost = _solve(study, state, together, relaxed, charged_mw=(worst, np.inf) if priced else (0, 0))
+    if cost == math.inf and not priced and (needed := _solve(study, state, together, relaxed)) < TOLERANCE_MW:
+        cost = _solve(study, state, together, relaxed, charged_mw=(0, needed + 1e-7))
+    return cost + state.cost_per_hour
+
+
+def copper_plate_cost(study):
+    """With all buses as one. It is inf where they cannot balance."""
+    links, total = study.case.links, 0.0
+    for state in states_of(study):
+        sheddable = 0 if study.shed_cost is None else np.maximum(state.load_mw, 0).sum()
+        bounds = Bounds([*state.min_mw, 0, *links.min_mw], [*state.max_mw, sheddable, *links.max_mw])
+        demand = state.load_mw.sum() + links.loss_mw.sum()
+        balance = LinearConstraint([[*np.ones(len(state.bus)), 1, *-links.loss_fraction]], demand, demand)
+        result = milp(
+            [*state.cost_per_mwh, study.shed_cost or 0, *0 * links.min_mw], constraints=balance, bounds=bounds
+        )
+        total += state.weight * (result.fun + state.cost_per_hour) if result.status == 0 else math.inf
+    return total
+
+
+@cache
+def states_of(study):
+    """By year, then scenario, then snapshot."""
+    case, snapshots, states = study.case, study.case.snapshots, []
+    lone_hours = (study.hours or 8760) if study.objective == "total" and not snapshots else 1
+    for period, (year, worth) in enumerate(zip(_years(study), _worths(study)[0], strict=True)):
+        for scenario in case.scenarios or [None]:
+            for at in range(len(snapshots)) if snapshots else [None]:
+                own_year = snapshots.year[at] if snapshots and snapshots.year is not None else None
+                if {own_year, scenario and scenario.year} <= {None, year}:
+                    hours = (scenario.weight if scenario else lone_hours) * (snapshots.hours[at] if snapshots else 1)
+                    factors = snapshots.factors[at] if snapshots else None
+                    states.append(State(period, worth * hours, *_conditions(study, scenario or case.buses, factors)))
+    return states
+
+
+def _conditions(study, table, factors):
+    """The rest of a `State`, from the figures by bus in `table` and a snapshot's factors."""
+    buses, plants, column = study.case.buses, study.case.plants, "gen_max_mw" if study.redispatch else "gen_mw"
+
+    def factor(profiles, at):
+        return 1.0 if factors is None or profiles is None or profiles[at] < 0 else factors[profiles[at]]
+
+    def share(name, unit, bus):
+        whole = buses if getattr(table, name) is None else table
+        own = getattr(plants, name)[unit]
+        return own and own * getattr(whole, name)[bus] / getattr(buses, name)[bus]
+
+    load, generators = [], []
+    for bus in range(len(buses)):
+        steady = 0 if buses.shunt_mw is None else buses.shunt_mw[bus]
+        load.append(steady + (table.load_mw[bus] - steady) * factor(buses.profile, bus))
+        units = np.flatnonzero(plants.bus == bus) if plants else []
+        for unit in units:
+            most = share(column, unit, bus) * factor(plants.profile, unit)
+            generators.append((bus, min(share("gen_min_mw", unit, bus), most), most, plants.cost_per_mwh[unit]))
+        if not len(units):
+            most, least = getattr(table, column)[bus], (buses if table.gen_min_mw is None else table).gen_min_mw[bus]
+            generators.append((bus, min(least, most), most, 0.0))
+    bus, least, most, cost = map(np.array, zip(*generators, strict=True))
+    priced = study.objective == "total" and plants is not None
+    return np.array(load), bus, least, most, cost * priced, plants.cost_per_hour.sum() if priced else 0.0
+
+
+def _by_snapshots(study):
+    return study.objective == "total" or study.case.snapshots is not None
+
+
+def _years(study):
+    snapshots, years = study.case.snapshots, {scenario.year for scenario in study.case.scenarios}
+    years |= set(snapshots.year.tolist()) if snapshots and snapshots.year is not None else set()
+    return sorted(years - {None}) or [None]
+
+
+@cache
+def _worths(study):
+    """What each period's operation counts for, and what the cost of a circuit that is built in it does."""
+    years, rate = [year or 0 for year in _years(study)], study.discount_rate or 0
+
+    def worth(first, end):
+        return sum((1 + rate) ** (years[0] - year) for year in range(first, end))
+
+    if study.objective != "total":
+        return (np.array([worth(year, year + 1) for year in years]),) * 2
+    ends, annuity = [*years[1:], years[-1] + 1], 1
+    if study.lifetime:
+        annuity = rate / (1 - (1 + rate) ** -study.lifetime) if rate else 1 / study.lifetime
+    return np.array(list(map(worth, years, ends))), np.array([annuity * worth(year, ends[-1]) for year in years])
 
 
 def by_investment(study, upper):
@@ -73,7 +216,8 @@ def by_investment(study, upper):
             if plan[-1, corridor] < upper[corridor]:
                 larger = plan.copy()
                 larger[period:, corridor] += 1
-                heapq.heappush(heap, (cost + costs[corridor] * study.discount[period], next(ticket), position, larger))
+                dearer = cost + costs[corridor] * _worths(study)[1][period]
+                heapq.heappush(heap, (dearer, next(ticket), position, larger))
 
 
 def _cheapest(study, upper, best):
@@ -87,7 +231,7 @@ def _cheapest(study, upper, best):
 
 
 def _investment(study, plan):
-    return float(study.discount @ np.diff(plan, axis=0, prepend=0) @ study.case.corridors.cost)
+    return float(_worths(study)[1] @ np.diff(plan, axis=0, prepend=0) @ study.case.corridors.cost)
 
 
 def _charge(state, shed_mw):
@@ -98,9 +242,20 @@ def _charge(state, shed_mw):
 
 @cache
 def _least_charge(study):
-    """What shedding costs even with everything built and no KVL."""
-    plenty = tuple(np.minimum(study.upper, 100).astype(int).tolist())
-    return sum(_charge(state, _worst(study, state, plenty, relaxed=True)) for state in study.states)
+    """What operation costs even with everything built and no KVL."""
+    if _by_snapshots(study):
+        costs = [_least_hourly_cost(study, index) for index in range(len(states_of(study)))]
+        return math.inf if math.inf in costs else float(np.dot([state.weight for state in states_of(study)], costs))
+    return sum(_charge(state, _worst(study, state, _plenty(study), relaxed=True)) for state in study.states)
+
+
+@cache
+def _least_hourly_cost(study, index):
+    return state_cost(study, states_of(study)[index], _plenty(study), relaxed=True)
+
+
+def _plenty(study):
+    return tuple(np.minimum(study.upper, 100).astype(int).tolist())
 
 
 def _networks(study, new):
@@ -157,15 +312,18 @@ def _worst(study, state, new, relaxed):
     return worst
 
 
-def _solve(study, state, networks, relaxed):
+def _solve(study, state, networks, relaxed, charged_mw=None):
     """Columns: generation, shedding and links, then each network's angles and the flows free of KVL.
 
+    It gives the least shedding or, with bounds on the shedding that is `charged_mw`, the least cost. That adds a
+    column for each generator and one for the charge.
     If `relaxed`, no flow obeys that law and any of the new circuits may be left unbuilt.
     """
     corridors, links = study.case.corridors, study.case.links
     buses, count = len(state.load_mw), len(corridors)
     shared, each = 2 * buses + len(links), buses + count
-    width = shared + each * len(networks)
+    units = shared + each * len(networks)
+    width = units + (len(state.bus) + 1 if charged_mw else 0)
     column = np.eye(width)
     least, most = np.full(width, -np.inf), np.full(width, np.inf)
     least[:shared] = [*state.gen_min_mw, *np.zeros(buses), *links.min_mw]
@@ -200,8 +358,13 @@ def _solve(study, state, networks, relaxed):
                 net[bus] += sign * (ohmic * driven + column[loose + k])
                 demand[bus] += sign * ohmic * offset
         rows += zip(net, demand, demand, strict=True)
+    cost = shedding = column[buses : 2 * buses].sum(axis=0)
+    if charged_mw:
+        least[units:], most[units:] = [*state.min_mw, charged_mw[0]], [*state.max_mw, charged_mw[1]]
+        rows += [(column[units:-1][state.bus == bus].sum(axis=0) - column[bus], 0, 0) for bus in range(buses)]
+        rows.append((column[-1] - shedding, 0, np.inf))
+        cost = np.append(state.cost_per_mwh, study.shed_cost or 0) @ column[units:]
     matrix, low, high = map(np.array, zip(*rows, strict=True))
-    cost = column[buses : 2 * buses].sum(axis=0)
     result = milp(cost, constraints=LinearConstraint(matrix, low, high), bounds=Bounds(least, most))
     assert result.status in (0, 2), result.message
-    return max(result.fun, 0.0) if result.status == 0 else math.inf
+    return math.inf if result.status else result.fun if charged_mw else max(result.fun, 0.0)

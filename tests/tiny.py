@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from tepdist.problem.case import Links, Scenario
+from tepdist.problem.case import NO_PROFILE, Links, Plants, Scenario, Snapshots
 from tepdist.problem.entries import plan_of
 from tepdist.problem.study import Study
 from tests.networks import make_case, paper_case
@@ -17,6 +17,7 @@ SEEDS = (*range(24), 30, 46)
 MODELS = ("dc", "disjunctive", "hybrid", "transport")
 MATPOWER_FEATURES = ("shifts", "angle_limits", "unrated", "negative_reactance", "negative_load", "min_gen", "links")
 FEATURES = (*MATPOWER_FEATURES, "routes", "scenarios", "years")
+SNAPSHOT_FEATURES = ("costs", "snapshots")
 
 TABLE_5 = [
     dict(zip(("1-5", "2-6", "3-5", "4-6"), row, strict=True))
@@ -29,11 +30,11 @@ TABLE_5 = [
 def tiny_study(seed, *, matpower=False, unlimited=None, **options):
     """The same arguments give the same object, so that the oracle's answers are kept.
 
-    Each of FEATURES is a keyword, and `matpower` turns on all MATPOWER_FEATURES. `unlimited` says whether some
-    corridors have no `max_new`. Other keywords go to `Study`; the seed chooses `redispatch`, `greenfield`, `shed_cost`
-    and `unlimited` where they are not given.
+    Each of FEATURES and SNAPSHOT_FEATURES is a keyword, and `matpower` turns on all MATPOWER_FEATURES. `unlimited`
+    says whether some corridors have no `max_new`. Other keywords go to `Study`; the seed chooses `redispatch`,
+    `greenfield`, `shed_cost` and `unlimited` where they are not given.
     """
-    features = [name for name in FEATURES if options.pop(name, matpower and name in MATPOWER_FEATURES)]
+    features = [name for name in _ADD if options.pop(name, matpower and name in MATPOWER_FEATURES)]
     rng = np.random.default_rng(seed)
     chosen = {
         "redispatch": bool(rng.random() < 0.5),
@@ -47,8 +48,23 @@ def tiny_study(seed, *, matpower=False, unlimited=None, **options):
     candidates = 3 if "years" in features else 4 if secure else 5
     case = _network(rng, candidates, open_ended if unlimited is None else unlimited, secure)
     for name in features:
-        case = _ADD[name](case, np.random.default_rng([seed, FEATURES.index(name)]))
+        case = _ADD[name](case, np.random.default_rng([seed, list(_ADD).index(name)]))
     return Study(case, **(chosen | options))
+
+
+def economic_study(seed, **options):
+    """A `tiny_study` of the total cost, with priced generators and 2 or 3 snapshots. It takes the same keywords.
+
+    An hour's operation costs about as much as a circuit, and every corridor has a `max_new` unless `unlimited`.
+    """
+    rng = np.random.default_rng([seed, 100])
+    chosen = {"objective": "total", "costs": True, "snapshots": True, "unlimited": False}
+    chosen |= {"redispatch": bool(rng.random() < 0.8), "shed_cost": (None, 1.5, 4.0, 20.0)[rng.integers(4)]}
+    if options.get("snapshots") is False and not options.get("scenarios") and not options.get("years"):
+        chosen["hours"] = 2.0
+    if options.get("lifetime"):
+        chosen["discount_rate"] = 0.1
+    return tiny_study(seed, **(chosen | options))
 
 
 def _network(rng, candidates, unlimited, secure):
@@ -146,6 +162,43 @@ def _years(case, rng):
     return replace(case, scenarios=(*(replace(scenario, year=2035) for scenario in late), early))
 
 
+def _costs(case, rng):
+    """Each generating bus gets a curve of 1 to 3 steps, and another bus a dear generator."""
+    buses, own = case.buses, np.flatnonzero(case.buses.gen_max_mw)
+    steps = rng.integers(1, 4, len(own))
+    bus, share = np.repeat(own, steps), np.repeat(1 / steps, steps)
+    cost = np.concatenate([np.sort(rng.choice([-0.05, 0, 0.1, 0.2, 0.35, 0.5], count)) for count in steps])
+    peaker = np.arange(len(buses)) == rng.choice(np.flatnonzero(buses.gen_max_mw == 0))
+    size_mw = float(rng.choice([20, 40, 80]))
+    level, most = (np.append(share * figure[bus], size_mw) for figure in (buses.gen_mw, buses.gen_max_mw))
+    least, bus = np.append(share * buses.gen_min_mw[bus], 0), np.append(bus, peaker.argmax())
+    fixed = np.append(0.05 * most[:-1] * (cost < 0), rng.choice([0, 3]))  # so that no hour costs less than nothing
+    cost, unprofiled = np.append(cost, rng.choice([0.7, 1.2, 2.0])), np.full(len(bus), NO_PROFILE)
+    plants = Plants(tuple(f"unit {at + 1}" for at in bus), bus, level, most, least, cost, fixed, unprofiled)
+
+    def with_peaker(table):
+        return replace(table, gen_mw=table.gen_mw + size_mw * peaker, gen_max_mw=table.gen_max_mw + size_mw * peaker)
+
+    return replace(case, buses=with_peaker(buses), scenarios=tuple(map(with_peaker, case.scenarios)), plants=plants)
+
+
+def _snapshots(case, rng):
+    """Loads follow two profiles, and some generators a third. One snapshot may last no time."""
+    count, buses, plants = int(rng.integers(2, 4)), case.buses, case.plants
+    factors = np.column_stack([rng.choice([0.5, 0.8, 1.0], (count, 2)), rng.choice([0, 0.5, 1.0, 1.2], count)])
+    hours, year = np.append(rng.choice([0, 0.5, 1.0]), rng.choice([0.5, 1.0, 2.0], count - 1)), None
+    if any(scenario.year for scenario in case.scenarios) and rng.random() < 0.5:
+        year = np.append([2035, 2030], rng.choice([2030, 2035], count - 2))
+    snapshots = Snapshots(
+        tuple(f"hour {at + 1}" for at in range(count)), hours, year, ("town", "mill", "wind"), factors
+    )
+    shunt_mw = 0.1 * buses.load_mw * (rng.random(len(buses)) < 0.2)
+    buses = replace(buses, profile=rng.choice([NO_PROFILE, 0, 0, 1], len(buses)), shunt_mw=shunt_mw)
+    if plants is not None:
+        plants = replace(plants, profile=np.where(_some(rng, len(plants), 1), 2, NO_PROFILE))
+    return replace(case, buses=buses, plants=plants, snapshots=snapshots)
+
+
 _ADD = {
     "shifts": _shifts,
     "angle_limits": _angle_limits,
@@ -157,6 +210,8 @@ _ADD = {
     "routes": _routes,
     "scenarios": _scenarios,
     "years": _years,
+    "costs": _costs,
+    "snapshots": _snapshots,
 }
 
 
