@@ -6,12 +6,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from tepdist.formats.assembly.case import assemble
-from tepdist.formats.columns import BUSES, CORRIDORS, GENERATORS
+from tepdist.formats.columns import BUSES, CORRIDORS, GENERATORS, SNAPSHOTS
 from tepdist.formats.locate.files import candidates_in_file
 from tepdist.formats.locate.folders import blocks_in_folder, table_files
+from tepdist.formats.locate.snapshots import snapshots_in_files
 from tepdist.formats.locate.workbooks import blocks_in_workbook
 from tepdist.formats.matpower import reader as matpower
 from tepdist.formats.remarks import Remarks
+from tepdist.formats.tables.blocks import Block
+from tepdist.formats.tables.profiles import names_profiles
 from tepdist.formats.tables.reading import read_tables
 from tepdist.formats.tables.table import Table
 from tepdist.problem.case import BASE_MVA, Case
@@ -46,13 +49,15 @@ def read_case(source: str | Path, candidates: str | Path | None = None) -> Case:
     blocks, settings = locate(path, None if candidates is None else Path(candidates), remarks)
     tables: dict[str, Table] = {}
     further = []  # the tables of corridors after the first
-    for table in read_tables(blocks, remarks, settings=settings):
+    for table in read_tables([block for block in blocks if block.schema is not SNAPSHOTS], remarks, settings=settings):
         if tables.setdefault(table.schema.name, table) is not table:
             further.append(table)
     for schema in (BUSES, CORRIDORS):  # the lack of one is already a fault, but the other may have more
         tables.setdefault(schema.name, Table(schema, str(path), [], remarks))
     if path.is_dir() and GENERATORS in table_files(path):
         tables.setdefault(GENERATORS.name, Table(GENERATORS, str(path), [], remarks))
+    if (snapshots := _read_snapshots(path, blocks, remarks)) is not None:
+        tables[SNAPSHOTS.name] = snapshots
     name = Path(os.path.abspath(path)).name if path.is_dir() else path.stem
     further += _read_candidates(candidates, tables["buses"], BASE_MVA, remarks)
     return assemble(name, tables, further, remarks)
@@ -68,6 +73,18 @@ def case_path(source: str | Path) -> Path:
     near = difflib.get_close_matches(str(source), bundled_cases(), n=1)
     advice = f"the nearest bundled case is {near[0]}" if near else f"the bundled cases are {', '.join(bundled_cases())}"
     raise InputError(f"{source}: there is no such file, folder or bundled case; {advice}")
+
+
+def _read_snapshots(path: Path, blocks: list[Block], remarks: Remarks) -> Table | None:
+    """Where no row names a profile, the case can do without the table, whose remarks are then kept apart."""
+    found = [block for block in blocks if block.schema is SNAPSHOTS]
+    files = table_files(path).get(SNAPSHOTS, []) if path.is_dir() else []
+    if not (found or files):
+        return None
+    own = remarks if any(map(names_profiles, blocks)) else Remarks()
+    with own.gathering():
+        return read_tables(found or [snapshots_in_files(files, own)], own)[0]
+    return Table(SNAPSHOTS, str(path), [], own)
 
 
 def _read_matpower(path: Path, candidates: str | Path | None, remarks: Remarks) -> Case:

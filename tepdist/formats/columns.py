@@ -4,7 +4,9 @@ from dataclasses import dataclass, replace
 from math import inf, nan
 from typing import Literal
 
-Kind = Literal["name", "flag", "count", "power", "reactance", "angle", "cost", "fraction", "ratio", "position"]
+Kind = Literal[
+    "name", "flag", "count", "power", "reactance", "angle", "cost", "fraction", "ratio", "position", "price", "hours"
+]
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,7 @@ class Column:
     least: float = -inf
     most: float = inf
     unlimited: bool = False  # may be infinite
+    economic: bool = False  # a case can be planned for least investment without it, so its faults do not stop that
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,12 +90,31 @@ _FROM_TO = Column(
     "from_to", "name", "Both ends in one cell, as `2-6`, in place of `from_bus` and `to_bus`.",
     "De-Para, Desde-Hasta, i-j", "Corridor, Line, Branch, Corredor, Linha, Línea, Ramo, Rama", blank=None,
 )
+_GEN_SETPOINT = Column("gen_setpoint_mw", "power", "In place of `gen_mw`, where redispatch is to stay the default.",
+                       blank=0)
+_PROFILE = Column(
+    "profile", "name", "The column of `snapshots` that multiplies the load. Blank is a factor of 1.",
+    "Perfil, Profile name, Load profile, Time series", economic=True,
+)
+COST_PER_MWH = Column(
+    "cost_per_mwh", "price", "Cost of a MWh generated, in the same money as a circuit's `cost`. Blank is 0.",
+    "Marginal cost, Variable cost, Generation cost, Gen cost, Energy cost, SRMC, CVU, Custo variável, "
+    "Custo de geração, Costo variable, Coste variable, Costo de generación",
+    "Cost, Price, Operating cost, Custo, Costo, Coste, Preço, Precio", blank=0, economic=True,
+)
+COST_PER_HOUR = Column(
+    "cost_per_hour", "price", "A fixed cost for each hour, whatever the output. Blank is 0.", "No-load cost",
+    blank=0, economic=True,
+)
+FACTOR = Column("factor", "fraction", "A profile's value in one snapshot.", least=0)
 
 BUSES = Schema("buses", "bus, nodes, barras, barra, barramentos, nodos, nudos, nós", (
     _BUS, _LOAD, _GEN, _GEN_MAX, _GEN_MIN,
-    Column("gen_setpoint_mw", "power", "In place of `gen_mw`, where redispatch is to stay the default.", blank=0),
-    Column("shunt_mw", "power", "A shunt's draw at 1 pu voltage, added to the load. Blank is 0.", "Gs", "Shunt G",
-           blank=0),
+    _GEN_SETPOINT, _PROFILE,
+    replace(COST_PER_MWH, meaning="As in `generators`, where generation is given here.", fallbacks=""),
+    replace(COST_PER_HOUR, meaning="The same."),
+    Column("shunt_mw", "power", "A shunt's draw at 1 pu voltage, added to the load, but with no profile. Blank is 0.",
+           "Gs", "Shunt G", blank=0),
     replace(_IN_SERVICE, meaning="`no` isolates the bus, with all that is joined to it. Blank is `yes`."),
     _OUT_OF_SERVICE,
     Column("x", "position", "Position in the report's drawing, with `y`.", "Coord X, Coordenada X, Pos X"),
@@ -154,7 +176,9 @@ SCENARIOS = Schema("scenarios", "scenario, cenários, cenário, escenarios, esce
            "Cenário, Escenario", required=True, blank=None),
     Column("year", "count", "The scenario's year, for all scenarios or none; once for a scenario is enough.",
            "Ano, Año", least=0, most=LAST_YEAR),
-    Column("weight", "fraction", "Multiplies the cost of the scenario's shedding. Blank is 1.",
+    Column("weight", "fraction",
+           "Multiplies the cost of the scenario's operation: its hours or, with snapshots, its probability. "
+           "Blank is 1.",
            "Peso", "Probability, Probabilidade, Probabilidad", least=0),
     replace(_BUS, meaning="A bus whose figures differ. Blank in a row that changes nothing.", blank=nan),
     *(replace(column, meaning="Blank keeps the figure in `buses`.", required=False, blank=nan)
@@ -162,13 +186,30 @@ SCENARIOS = Schema("scenarios", "scenario, cenários, cenário, escenarios, esce
 ))
 
 GENERATORS = Schema("generators", "generator, gen, geradores, generadores", (
-    replace(_BUS, meaning="The generator's bus.", fallbacks="Nó, gen_bus"), _GEN, _GEN_MAX, _GEN_MIN,
+    Column("name", "name", "Rows with the same name and bus are steps of one cost curve. Blank is `gen` and the bus.",
+           "Generator, Generator name, Gen name, Unit name, GEN UID, Nome, Nombre, Gerador, Generador",
+           "Plant, Plant name, Usina", economic=True),
+    replace(_BUS, meaning="The generator's bus.", fallbacks="Nó, gen_bus"), _GEN, _GEN_MAX, _GEN_MIN, _GEN_SETPOINT,
+    COST_PER_MWH, COST_PER_HOUR,
+    replace(_PROFILE, aliases="Perfil, Profile name, Generation profile, Availability profile, Time series",
+            meaning="The column of `snapshots` that multiplies the most generation. Blank is a factor of 1."),
     _IN_SERVICE, _OUT_OF_SERVICE,
 ))
 
 LOADS = Schema("loads", "load, demand, demands, cargas, carga, demanda, demandas", (
     replace(_BUS, meaning="The load's bus.", fallbacks="Nó"),
-    replace(_LOAD, fallbacks=f"{_LOAD.fallbacks}, P, Power"), _IN_SERVICE, _OUT_OF_SERVICE,
+    replace(_LOAD, fallbacks=f"{_LOAD.fallbacks}, P, Power"), _PROFILE, _IN_SERVICE, _OUT_OF_SERVICE,
+))
+
+SNAPSHOTS = Schema("snapshots", "snapshot, patamares, instantâneos, instantáneas", (
+    Column("snapshot", "name", "The snapshot's name, which may be a date and a time. Once in a year.",
+           "Patamar, Instantâneo, Instantánea",
+           "Name, Time, Timestamp, Datetime, Date, Timestep, Hour, Block, Nome, Nombre, Data, Fecha, Hora, Bloque",
+           required=True, blank=None),
+    Column("hours", "hours", "The hours that it stands for, in the span that a circuit's `cost` is for.",
+           "Horas, Hours per year", "Weight, Weighting, Duration, Peso, Duração, Duración",
+           required=True, blank=None, least=0),
+    Column("year", "count", "The snapshot's year, for all snapshots or none.", "Ano, Año", least=0, most=LAST_YEAR),
 ))
 
 LINKS = Schema("links", "dcline, dclines, hvdc, elos, enlaces", (
@@ -197,5 +238,5 @@ PLAN = Schema("plan", "plano, solution, solução, solución", (
 ))
 # fmt: on
 
-CASE_SCHEMAS = (BUSES, CORRIDORS, SCENARIOS, GENERATORS, LINKS)
+CASE_SCHEMAS = (BUSES, CORRIDORS, SCENARIOS, GENERATORS, LINKS, SNAPSHOTS)
 """The tables that their headers tell apart. `LOADS` looks like `BUSES`, and is known only by its name."""

@@ -8,17 +8,16 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 from tepdist.formats.columns import Column, Schema
-from tepdist.formats.units import OTHER_QUANTITIES, UNIT_WORDS, UNITS, split_per_length
+from tepdist.formats.prices import price_in
+from tepdist.formats.units import MONEY_WORD, OTHER_QUANTITIES, UNIT_WORDS, UNITS, split_per_length
 from tepdist.formats.words import LONGEST_HEADER, PER_CIRCUIT, SYNONYMS, mentions, words_of
 
 _PARTICLES = {"of", "the", "de", "da", "do", "del", "la", "in", "em", "en"}
-_MONEY = re.compile(
-    r"x?\d+(e\d)?|x|(k|m|kk|mm)?(usd|us|u|r|brl|eur|euros?|gbp|cop|clp|mxn)?|mil\w*|thousands?|dol\w+|reais"
-)
 _YEAR = re.compile(r"(\b(in|for|em|en|year|ano|año|fy)[ _]?)*(?<![\d.,])(19|20)\d\d(?!\d| ?mva)", re.IGNORECASE)
 _MAY_BE_PER_LENGTH = ("cost", "reactance_pu")
 _OTHER_THINGS = "resist* reactive reativ* capacitanc* suscept* voltage tens* q qd qg qmax qmin vmax vmin"
 _LIKE_A_MISSPELLING = 0.8
+_IN_HOURS = {"h", "hr", "hrs", "hour", "hours", "horas", "per", "year", "yr", "ano"}
 
 
 class Match(NamedTuple):
@@ -29,10 +28,14 @@ class Match(NamedTuple):
     per: str = ""  # the unit of length that each figure is for, as in a cost per km
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=1 << 16)
 def match(header: str, schema: Schema) -> Match | None:
     if len(header) > LONGEST_HEADER:
         return None
+    if any(column.kind == "price" for column in schema.columns) and (price := price_in(header)):
+        column = schema[price.column.name]
+        fits = column.fallbacks or not price.vague
+        return Match(column, price.unit, price.vague, price.problem) if fits else None
     rest, per = split_per_length(header)
     if per and (found := match(rest, schema)) and found.column.name in _MAY_BE_PER_LENGTH:
         return found._replace(per=per)
@@ -67,6 +70,8 @@ def _match_name_and_unit(header: str, schema: Schema) -> Match | None:
         return _in_unit(column, fallback, units)
     if column.kind == "cost" and re.search(r"/|\bp[eo]r\b", remark[0].casefold()):
         return Match(column, "", True, "give the cost of one whole circuit, or a cost per km or mile")
+    if column.kind == "hours" and not _IN_HOURS.issuperset(words_of(remark[0])):
+        return Match(column, "", True, "its unit is not read; give hours")
     if column.kind in UNITS:
         return None if fallback else Match(column, "", True, _unit_advice(column))
     return _in_unit(column, True, units)
@@ -126,7 +131,7 @@ def _keys(words: list[str]) -> tuple[str, str]:
 def _index(schema: Schema) -> dict[str, tuple[Column, bool]]:
     index: dict[str, tuple[Column, bool]] = {}
     for fallback in (False, True):
-        for column in schema.columns:
+        for column in (column for column in schema.columns if column.kind != "price"):
             for name in (column.fallbacks if fallback else f"{column.name},{column.aliases}").split(","):
                 for key in filter(None, _keys(_split_units(name)[0])):
                     index.setdefault(key, (column, fallback))
@@ -141,7 +146,7 @@ def _look_up(words: list[str], schema: Schema) -> tuple[Column, bool] | None:
 def _look_up_cost(header: str, words: list[str], schema: Schema) -> tuple[Column, bool] | None:
     """Costs stay in the case's own unit, so any amount of any currency may follow the name."""
     words = list(words)
-    while words and (_MONEY.fullmatch(words[-1]) or words[-1] in _PARTICLES):
+    while words and (MONEY_WORD.fullmatch(words[-1]) or words[-1] in _PARTICLES):
         words.pop()
     found = _look_up(words, schema)
     return found if found and found[0].name == "cost" and "/" not in PER_CIRCUIT.sub("", header.casefold()) else None

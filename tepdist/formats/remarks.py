@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from tepdist.problem.errors import InputError
 
@@ -15,6 +16,13 @@ class Remarks:
     faults: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
+    @cached_property
+    def costs(self) -> "Remarks":
+        """Those that concern only a study that prices generation."""
+        costs = Remarks()
+        costs.costs = costs
+        return costs
+
     def warn(self, words: str) -> None:
         self.notes.append(f"warning: {words}")
 
@@ -26,11 +34,14 @@ class Remarks:
         except InputError as error:
             self.faults += error.faults
 
-    def raise_faults(self) -> None:
+    def distinct_faults(self) -> list[str]:
         faults = list(dict.fromkeys(self.faults))
         if len(faults) > MOST_FAULTS:
             faults[MOST_FAULTS:] = [f"and {len(faults) - MOST_FAULTS:,} more faults"]
-        if faults:
+        return faults
+
+    def raise_faults(self) -> None:
+        if faults := self.distinct_faults():
             raise InputError(*faults)
 
 

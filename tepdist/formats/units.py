@@ -14,6 +14,7 @@ UNITS: dict[str, dict[str, float]] = {
     "angle": {"deg": 1, "rad": 180 / math.pi},
     "fraction": {"pu": 1, "percent": 0.01},
     "ratio": {"pu": 1},
+    "price": {"mwh": 1, "kwh": 1e3, "gwh": 1e-3},
 }
 """What one of each unit is worth in the column's own."""
 
@@ -22,10 +23,13 @@ OTHER_QUANTITIES = {"mvar", "kvar", "kv"}
 UNIT_WORDS = {
     *(unit for units in UNITS.values() for unit in units),
     *OTHER_QUANTITIES,
-    *("ohm", "kwh", "mwh", "gwh", "twh", "ka", "amp", "watt"),
+    *("ohm", "twh", "ka", "amp", "watt"),
 }
 _LETTERS = {"a": "amp", "w": "watt"}  # units only where they stand alone
 
+MONEY_WORD = re.compile(
+    r"x?\d+(e\d)?|x|(k|m|kk|mm)?(usd|us|u|r|brl|eur|euros?|gbp|cop|clp|mxn)?|mil\w*|thousands?|dol\w+|reais"
+)
 _KM = r"kms?|(?:k|qu)il[oô\xf3]met\w+"
 _MILE = r"mile|millas?|milhas?"  # `miles` is also Spanish for thousands
 _PER = r"(?:/|\bp[eo]r\b) ?"

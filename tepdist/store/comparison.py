@@ -5,7 +5,7 @@ import json
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import MISSING, fields, is_dataclass
+from dataclasses import MISSING, fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ import pyarrow as pa
 
 from tepdist.formats.sheets.delimited import csv_text
 from tepdist.problem.errors import InputError
+from tepdist.problem.study import Study
 from tepdist.store import writer
 from tepdist.store.files import StoreError, is_partial, read_json, write_bytes, write_json, write_table
 from tepdist.store.lock import Lock
@@ -23,13 +24,19 @@ TERMS = "comparison.json"
 FIRST_FIELDS = {"Study": 10, "Case": 7, "Buses": 8, "Corridors": 14, "Links": 6, "Scenario": 6}
 """How many fields each class had in the first release. A comparison begun then must still be known by its terms."""
 
+REMARKS = ("notes", "cost_faults", "cost_notes")
+
 
 def fingerprint(value: Any) -> str:
     """The same for equal data, such as two readings of one case, wherever they were read from."""
+    if isinstance(value, Study) and not value.by_snapshots:  # only the sums in `Buses` then bear on the answer
+        value = replace(value, case=replace(value.case, plants=None))
     if is_dataclass(value):
         value = [fingerprint(getattr(value, name)) for name in _telling_fields(value)]
     elif isinstance(value, tuple | list):
         value = [fingerprint(member) if is_dataclass(member) else member for member in value]
+    elif isinstance(value, np.ndarray) and value.ndim > 1:  # profiles, which may be too many to write out
+        value = [value.shape, hashlib.sha256(np.ascontiguousarray(value, "<f8").data).hexdigest()]
     elif isinstance(value, np.ndarray):
         value = value.tolist()
     return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:12]
@@ -38,7 +45,7 @@ def fingerprint(value: Any) -> str:
 def _telling_fields(value: Any) -> Iterator[str]:
     for place, field in enumerate(fields(value)):
         later = place >= FIRST_FIELDS.get(type(value).__name__, 0) and field.default is not MISSING
-        if field.name != "notes" and not (later and getattr(value, field.name) is field.default):
+        if field.name not in REMARKS and not (later and getattr(value, field.name) is field.default):
             yield field.name
 
 

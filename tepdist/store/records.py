@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from tepdist.problem.study import Study
 from tepdist.problem.work import OPTIMAL_GAP, Alternatives
 
-FORMAT = 1
+FORMAT = 2
 BOUND_WITHDRAWN = (
     "a plan that passed the check costs less than the lower bound that the method had given, so this run claims no "
     "bound; its plans still hold"

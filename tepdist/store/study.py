@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from tepdist.problem.case import Buses, Case, Corridors, Links, Scenario
+from tepdist.problem.case import Buses, Case, Corridors, Links, Plants, Scenario, Snapshots
 from tepdist.problem.study import Study
 from tepdist.store.files import read_table, write_table
 
-BUS_COLUMNS = ("load_mw", "gen_mw", "gen_max_mw", "gen_min_mw", "x", "y")
+BUS_COLUMNS = ("load_mw", "gen_mw", "gen_max_mw", "gen_min_mw", "x", "y", "shunt_mw")
 SCENARIO_COLUMNS = ("load_mw", "gen_mw", "gen_max_mw", "gen_min_mw")  # older run folders lack the last
+PLANT_COLUMNS = ("gen_mw", "gen_max_mw", "gen_min_mw", "cost_per_mwh", "cost_per_hour")
+REMARKS = ("notes", "cost_faults", "cost_notes")  # format 1 has only the first
 ENDS = ("from_bus", "to_bus")
 FLAGS: tuple[str, ...] = ("model", "redispatch", "greenfield", "shed_cost", "max_new", "security", "discount_rate")
 FLAGS += ("objective", "lifetime", "hours")  # format 1 lacks these
@@ -25,7 +27,9 @@ def study_fields(study: Study) -> dict[str, Any]:
         "case": case.name,
         "geographic": bool(case.buses.geographic),
         "prefers_redispatch": bool(case.prefers_redispatch),
-        "notes": case.notes,
+        **{name: getattr(case, name) for name in REMARKS},
+        "plants": case.plants is not None,
+        "profiles": None if case.snapshots is None else case.snapshots.profiles,
         **{flag: getattr(study, flag) for flag in FLAGS},
         "forbid": [corridor + 1 for corridor in study.forbid],
         "require": [[corridor + 1, circuits] for corridor, circuits in study.require],
@@ -34,7 +38,15 @@ def study_fields(study: Study) -> dict[str, Any]:
 
 def write_case(folder: Path, case: Case) -> None:
     names = case.buses.name
-    write_table(folder / "buses.arrow", pa.table({"bus": names, **_present(case.buses, BUS_COLUMNS)}))
+    write_table(folder / "buses.arrow", pa.table({"bus": names, **_present(case.buses, (*BUS_COLUMNS, "profile"))}))
+    if (plants := case.plants) is not None:
+        labels = {
+            "name": pa.array(plants.name, pa.string()),
+            "bus": pa.array([names[at] for at in plants.bus], pa.string()),
+        }
+        write_table(folder / "generators.arrow", pa.table(labels | _present(plants, (*PLANT_COLUMNS, "profile"))))
+    if case.snapshots is not None:
+        write_table(folder / "snapshots.arrow", _snapshots_table(case.snapshots))
     for name, part in (("corridors", case.corridors), ("links", case.links)):
         columns = _present(part, tuple(field.name for field in fields(part)))
         columns |= {end: pa.array([names[bus] for bus in columns[end]], pa.string()) for end in ENDS}
@@ -52,7 +64,9 @@ def write_case(folder: Path, case: Case) -> None:
 def read_study(folder: Path, saved: dict[str, Any]) -> Study:
     table = read_table(folder / "buses.arrow").to_pydict()
     names = tuple(table["bus"])
-    buses = Buses(names, **{name: _floats(table.get(name)) for name in BUS_COLUMNS}, geographic=saved["geographic"])
+    figures = {name: _floats(table.get(name)) for name in BUS_COLUMNS}
+    profile = np.array(table["profile"], np.int64) if "profile" in table else None
+    buses = Buses(names, **figures, geographic=saved["geographic"], profile=profile)
     corridors = _branches(read_table(folder / "corridors.arrow"), names)
     corridors["route"] = tuple(corridors["route"])
     scenarios = tuple(
@@ -66,13 +80,46 @@ def read_study(folder: Path, saved: dict[str, Any]) -> Study:
     )
     links = Links(**_branches(read_table(folder / "links.arrow"), names))
     case = Case(
-        saved["case"], buses, Corridors(**corridors), links, scenarios, saved["prefers_redispatch"], (*saved["notes"],)
+        saved["case"],
+        buses,
+        Corridors(**corridors),
+        links,
+        scenarios,
+        saved["prefers_redispatch"],
+        plants=_read_plants(folder, names) if saved.get("plants") else None,
+        snapshots=None if saved.get("profiles") is None else _read_snapshots(folder, tuple(saved["profiles"])),
+        **{name: tuple(saved.get(name, ())) for name in REMARKS},
     )
     return Study(
         case,
         **{flag: saved[flag] for flag in FLAGS if flag in saved},
         forbid=tuple(number - 1 for number in saved["forbid"]),
         require=tuple((number - 1, circuits) for number, circuits in saved["require"]),
+    )
+
+
+def _snapshots_table(snapshots: Snapshots) -> pa.Table:
+    """A snapshot's factors are one list, so that thousands of profiles are one array to write and to read."""
+    ends = np.arange(len(snapshots) + 1) * len(snapshots.profiles)
+    factors = pa.LargeListArray.from_arrays(ends, np.ravel(snapshots.factors).astype(float, copy=False))
+    return pa.table({"snapshot": snapshots.name, **_present(snapshots, ("hours", "year")), "factors": factors})
+
+
+def _read_snapshots(folder: Path, profiles: tuple[str, ...]) -> Snapshots:
+    table = read_table(folder / "snapshots.arrow")
+    year = np.array(table["year"].to_numpy()) if "year" in table.column_names else None
+    factors = np.array(table["factors"].chunk(0).flatten().to_numpy()).reshape(len(table), len(profiles))
+    return Snapshots(tuple(table["snapshot"].to_pylist()), _floats(table["hours"].to_pylist()), year, profiles, factors)
+
+
+def _read_plants(folder: Path, names: tuple[str, ...]) -> Plants:
+    table = read_table(folder / "generators.arrow").to_pydict()
+    position = {name: bus for bus, name in enumerate(names)}
+    return Plants(
+        tuple(table["name"]),
+        np.array([position[name] for name in table["bus"]], np.int64),
+        **{name: _floats(table.get(name)) for name in PLANT_COLUMNS},
+        profile=np.array(table["profile"], np.int64),
     )
 
 

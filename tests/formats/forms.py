@@ -132,7 +132,7 @@ def faults_of(source, candidates=None):
     return raised.value.faults
 
 
-def assert_same(one, other, *, but=("notes",), rtol=0.0):
+def assert_same(one, other, *, but=("notes", "cost_notes"), rtol=0.0):
     """Two cases, or parts of them, are equal in every field but those named."""
     if dataclasses.is_dataclass(one):
         for field in dataclasses.fields(one):

@@ -143,8 +143,8 @@ def test_a_damaged_study_is_an_error_that_points_to_the_plan(folder, name):
 
 
 def test_a_newer_format_is_refused_by_name(folder):
-    (folder / "run.json").write_text(json.dumps({"format": 2}))
-    with pytest.raises(InputError, match="format version 2 is newer than version 1"):
+    (folder / "run.json").write_text(json.dumps({"format": 3}))
+    with pytest.raises(InputError, match="format version 3 is newer than version 2"):
         read_run(folder)
 
 

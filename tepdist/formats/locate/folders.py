@@ -3,7 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
-from tepdist.formats.columns import BUSES, CASE_SCHEMAS, CORRIDORS, LOADS, Schema
+from tepdist.formats.columns import BUSES, CASE_SCHEMAS, CORRIDORS, LOADS, SNAPSHOTS, Schema
 from tepdist.formats.headers import names_table
 from tepdist.formats.locate.files import blocks_in_file, candidates_in_file, is_same_file
 from tepdist.formats.locate.leftovers import block_matters, blocks_if_any, name_matters, sheet_matters, tell_of_blocks
@@ -49,6 +49,8 @@ def blocks_in_folder(folder: Path, candidates: Path | None, remarks: Remarks) ->
         further = [block for block in further if "cost" in block.lacks()]
     used: list[Block] = []
     for schema in CASE_SCHEMAS:
+        if schema is SNAPSHOTS:  # `snapshots_in_files` reads it, once it is known whether anything needs it
+            continue
         if paths := files.get(schema):
             with remarks.gathering():
                 used += _named_blocks(folder, paths, schema, further, candidates is not None, remarks)

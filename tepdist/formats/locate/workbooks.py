@@ -2,7 +2,18 @@
 
 from pathlib import Path
 
-from tepdist.formats.columns import BUSES, CASE_SCHEMAS, CORRIDORS, GENERATORS, LINKS, LOADS, PLAN, SCENARIOS, Schema
+from tepdist.formats.columns import (
+    BUSES,
+    CASE_SCHEMAS,
+    CORRIDORS,
+    GENERATORS,
+    LINKS,
+    LOADS,
+    PLAN,
+    SCENARIOS,
+    SNAPSHOTS,
+    Schema,
+)
 from tepdist.formats.headers import match, names_table
 from tepdist.formats.locate.files import blocks_in_file, is_same_file
 from tepdist.formats.locate.leftovers import blocks_if_any, sheet_matters, tell_of_blocks
@@ -14,6 +25,7 @@ from tepdist.formats.sheets.grid import Sheet, looks_numeric
 from tepdist.formats.tables.blocks import Block
 from tepdist.formats.tables.layout import find_blocks, likeliest_block
 from tepdist.formats.tables.names import NOT_INPUT
+from tepdist.formats.tables.profiles import names_profiles
 from tepdist.formats.words import mentions
 
 GUIDE_SHEET = "guide"
@@ -26,7 +38,7 @@ def blocks_in_workbook(path: Path, candidates: Path | None, remarks: Remarks) ->
     used = _buses_and_loads(path, sheets, found, remarks)
     if corridors := _rivals(sheets, CORRIDORS, found):
         used += corridor_tables(corridors, [], candidates is not None, remarks)
-    for schema in (SCENARIOS, GENERATORS, LINKS):
+    for schema in (SCENARIOS, GENERATORS, LINKS, SNAPSHOTS):
         if rivals := _optional_rivals(sheets, schema, found, used):
             used.append(likeliest(rivals, remarks))
     for schema in (BUSES, CORRIDORS):
@@ -81,6 +93,8 @@ def _rivals(sheets: list[Sheet], schema: Schema, found: list[Block]) -> list[Blo
 def _optional_rivals(sheets: list[Sheet], schema: Schema, found: list[Block], used: list[Block]) -> list[Block]:
     """A table that the case can do without is taken only if it is whole, so that a stray sheet stops nothing."""
     rivals = _rivals(sheets, schema, found)
+    if schema is SNAPSHOTS and any(map(names_profiles, used)):
+        return [block for block in rivals if not mentions(block.sheet.name, NOT_INPUT)]
     if schema is GENERATORS:
         if not any(_generates(block) for block in used if block.schema is BUSES):
             return [block for block in rivals if _generates(block) or names_table(block.label, schema)]

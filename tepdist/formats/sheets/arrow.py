@@ -1,7 +1,7 @@
 """Arrow and Parquet files."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import pyarrow as pa
@@ -12,16 +12,18 @@ from tepdist.problem.errors import InputError
 
 
 def read_arrow(data: bytes, place: str, name: str) -> Sheet:
+    def check(size: int, height: int, width: int) -> None:
+        limits.check_unpacked(place, size)
+        limits.check_extent(place, height, height * width)
+
     try:
-        schema, batches = _open(data, place)
-        rows: list[list[Cell]] = [list(map(_header, schema))]
+        schema, batches = open_arrow(data, check)
+        rows: list[list[Cell]] = [list(map(header_of, schema))]
         size = 0
         for batch in batches:
-            size += batch.nbytes
-            limits.check_unpacked(place, size)
-            limits.check_extent(place, height := len(rows) - 1 + batch.num_rows, height * batch.num_columns)
+            check(size := size + batch.nbytes, len(rows) - 1 + batch.num_rows, batch.num_columns)
             batch.validate(full=True)
-            rows += map(list, zip(*map(_cells, batch.columns), strict=True))
+            rows += map(list, zip(*map(cells_of, batch.columns), strict=True))
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError) as error:
@@ -29,15 +31,18 @@ def read_arrow(data: bytes, place: str, name: str) -> Sheet:
     return Sheet(place, name, rows, first_row=0)
 
 
-def _open(data: bytes, place: str) -> tuple[Any, Iterable[Any]]:
+def open_arrow(
+    data: bytes, check: Callable[[int, int, int], None], batch_size: int = 1024
+) -> tuple[Any, Iterable[Any]]:
+    """The schema and the batches. `check` is given the bytes, rows and columns, where the file states them."""
     if data.startswith(b"PAR1"):
         from pyarrow import parquet
 
         file = parquet.ParquetFile(pa.BufferReader(data))
         about = file.metadata
-        limits.check_extent(place, about.num_rows, about.num_rows * about.num_columns)
-        limits.check_unpacked(place, sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups)))
-        return file.schema_arrow, file.iter_batches(batch_size=1024, use_threads=False)
+        size = sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups))
+        check(size, about.num_rows, about.num_columns)
+        return file.schema_arrow, file.iter_batches(batch_size=batch_size, use_threads=False)
     if data.startswith(b"ARROW1"):
         file = pa.ipc.open_file(data)
         return file.schema, map(file.get_batch, range(file.num_record_batches))
@@ -45,14 +50,14 @@ def _open(data: bytes, place: str) -> tuple[Any, Iterable[Any]]:
     return stream.schema, stream
 
 
-def _header(field: Any) -> Cell:
+def header_of(field: Any) -> str:
     """A column's metadata may state its unit."""
     about = {key.lower(): value for key, value in (field.metadata or {}).items()}
     unit = (about.get(b"unit") or about.get(b"units") or b"").decode(errors="replace")
     return f"{field.name} ({unit})" if unit else field.name.strip()
 
 
-def _cells(column: Any) -> list[Cell]:
+def cells_of(column: Any) -> list[Cell]:
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
     kind = column.type

@@ -37,7 +37,7 @@ def read_delimited(text: str, place: str, name: str) -> Sheet:
         for cells in csv.reader(io.StringIO(f"{text}\n{_LAST_LINE}"), delimiter=separator, skipinitialspace=True):
             if any("\n" in cell and _swallows_rows(cell, separator, len(cells)) for cell in cells):
                 raise csv.Error
-            rows.append([_unguarded(cell.strip()) for cell in cells])
+            rows.append([unguarded(cell.strip()) for cell in cells])
     except csv.Error:
         raise InputError(
             f'{place}, row {len(rows) + 1}: a cell opens a quotation mark (") that it does not close, or is too long'
@@ -84,7 +84,7 @@ def _swallows_rows(cell: str, separator: str, width: int) -> bool:
     )
 
 
-def _unguarded(cell: str) -> str:
+def unguarded(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 

@@ -10,6 +10,7 @@ from tepdist.formats.sheets.foreign import foreign_content, foreign_suffix
 from tepdist.formats.sheets.grid import Sheet
 from tepdist.problem.errors import InputError
 
+ARROW_STARTS = (b"PAR1", b"ARROW1", b"\xff\xff\xff\xff")
 TABLE_SUFFIXES = (
     *(".csv", ".tsv", ".tab", ".txt", ".dat", ".prn"),
     *(".xlsx", ".xlsm", ".xls", ".ods", ".arrow", ".feather", ".parquet"),
@@ -26,7 +27,7 @@ def sheets_of(data: bytes, path: Path, remarks: Remarks) -> list[Sheet]:
         from tepdist.formats.sheets.workbooks import read_workbook
 
         return read_workbook(data, place)
-    if data.startswith((b"PAR1", b"ARROW1", b"\xff\xff\xff\xff")):
+    if data.startswith(ARROW_STARTS):
         from tepdist.formats.sheets.arrow import read_arrow
 
         return [read_arrow(data, place, path.stem)]

@@ -2,10 +2,12 @@
 
 import datetime
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
 from tepdist.formats.sheets.number_formats import NumberFormat
+from tepdist.problem.arrays import Floats
 
 Cell = str | float
 """A blank cell is the empty text."""
@@ -61,6 +63,7 @@ class Sheet:
     struck: frozenset[tuple[int, int]] = frozenset()
     stale: frozenset[tuple[int, int]] = frozenset()  # formulas whose saved value may not be their result
     fault: str = ""  # why there are no rows; it matters only if the sheet is part of the case
+    figures: Sequence[tuple[str, Floats]] = ()  # further columns, of plain numbers: a header, and a value for each row
 
     def cell(self, row: int, column: int) -> Cell:
         cells = self.rows[row]

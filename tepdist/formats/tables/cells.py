@@ -61,7 +61,7 @@ def marks_in(cells: Iterable[Cell]) -> set[Mark]:
 def read_names(table: Table, column: Column, cells: list[Cell]) -> list[str]:
     names = [name_of(cell) for cell in cells]
     for row, cell in enumerate(cells):
-        if isinstance(cell, Moment) and column.name == "scenario":
+        if isinstance(cell, Moment) and column.name in ("scenario", "snapshot"):
             names[row] = cell.shown
         elif isinstance(cell, Broken):
             table.fault(row, column.name, cell)
@@ -104,7 +104,7 @@ def _is_blank(cell: Cell, column: Column) -> bool:
 
 def _may_be_thousands(header: Match, cells: list[Cell], notation: Notation) -> bool:
     """Whether a column whose only decimals come in threes, such as 80.000, may well have none."""
-    if header.column.kind not in ("power", "cost"):
+    if header.column.kind not in ("power", "cost", "hours"):
         return False
     texts = {cell for cell in cells if isinstance(cell, str)}
     whole = any(text.isdigit() for text in texts)
@@ -125,7 +125,7 @@ def _tell_reading(table: Table, header: Match, example: tuple[str, Numeral, Mark
 def _tell_formats(table: Table, header: Match, cells: list[Cell]) -> None:
     formats = {cell.format for cell in cells if isinstance(cell, Formatted)}
     place, kind = f"{table.place}, column {table.headers[header.column.name]}", header.column.kind
-    if kind in ("power", "cost", "count") and any(shown.percent for shown in formats):
+    if kind in ("power", "cost", "count", "price", "hours") and any(shown.percent for shown in formats):
         table.remarks.warn(f"{place}: has numbers that are shown as percentages; 50% is read as 0.5")
     factors = UNITS.get(kind, {})
     units = {unit for shown in formats if shown.divisor == 1 for unit in units_in(shown.label) & factors.keys()}
@@ -177,6 +177,8 @@ def _in_own_unit(value: float, own_unit: str, header: Match, cell: Cell) -> floa
         if shown := units_in(own_unit):
             unit, value = " ".join(sorted(shown)), value / cell.format.divisor
         if column.kind == "cost" and "/" in split_per_length(own_unit)[0]:
+            unit = own_unit
+        if column.kind == "price" and not shown and not re.fullmatch(r"[^/]*(/ ?(h|hr|hour))?", own_unit):
             unit = own_unit
     if column.kind == "position" and unit in ("deg", "m", "km", "mi"):
         return value

@@ -27,13 +27,23 @@ def choose_columns(block: Block, remarks: Remarks) -> Chosen:
         ranks = [_rank(block, at, found) for at, found in entries]
         best = [entry for entry, rank in zip(entries, ranks, strict=True) if rank == min(ranks)]
         chosen[name] = at, found = best[0]
+        faults = (remarks.costs if found.column.economic else remarks).faults
         if found.problem:
-            remarks.faults.append(f"{block.place}, column {quoted(block.headers[at])}: {found.problem}")
-        elif found.column.kind != "flag" and any(block.cells(other) != block.cells(at) for other, _ in best[1:]):
+            faults.append(f"{block.place}, column {quoted(block.headers[at])}: {found.problem}")
+        elif _must_agree(found) and any(block.cells(other) != block.cells(at) for other, _ in best[1:]):
             both = " and ".join(f"{quoted(block.headers[at])} (column {column_letters(at)})" for at, _ in best[:2])
             advice = ", or give each year's figures in a scenarios table" * name.startswith(("load", "gen"))
-            remarks.faults.append(f"{block.place}: {both} both give {name}; rename or remove one{advice}")
+            faults.append(f"{block.place}: {both} both give {name}; rename or remove one{advice}")
     return chosen
+
+
+def _must_agree(found: Match) -> bool:
+    """Whether a second column of the same meaning is a fault, if its cells differ."""
+    return (
+        found.column.kind != "flag"
+        and found.column.name != "name"
+        and not (found.fallback and found.column.name == "snapshot")
+    )
 
 
 def status_column(block: Block) -> int | None:
@@ -63,16 +73,19 @@ def check_header(block: Block, columns: Chosen, remarks: Remarks) -> set[str]:
                 f"{block.place}: the {block.schema.name} table has no column {column.name}; "
                 + (f"the nearest name is {quoted(near)}" if near else _advice(block, column))
             )
-        elif near and column.kind not in ("name", "position"):
+        elif near and (column.kind not in ("name", "position") or column.name == "profile"):
             misspelt.add(near)
-            remarks.warn(f"{block.sheet.place}: column {quoted(near)} is not read; if it is {column.name}, rename it")
-    renamed = [
-        f"{quoted(block.headers[at])} as {name}{_conversion(found)}"
-        for name, (at, found) in columns.items()
-        if not is_plain(block.headers[at], found.column)
-    ]
-    if renamed:
-        remarks.notes.append(f"{block.sheet.place}: read {', '.join(renamed)}")
+            (remarks.costs if column.kind == "price" else remarks).warn(
+                f"{block.sheet.place}: column {quoted(near)} is not read; if it is {column.name}, rename it"
+            )
+    for told, priced in ((remarks, False), (remarks.costs, True)):
+        renamed = [
+            f"{quoted(block.headers[at])} as {name}{_conversion(found)}"
+            for name, (at, found) in columns.items()
+            if not is_plain(block.headers[at], found.column) and (found.column.kind == "price") == priced
+        ]
+        if renamed:
+            told.notes.append(f"{block.sheet.place}: read {', '.join(renamed)}")
     return misspelt
 
 
@@ -122,4 +135,4 @@ def _conversion(found: Match) -> str:
         return f" (per {found.per}, times the length)"
     if found.unit == "pu":
         return " (from per unit on 100 MVA)" * (found.column.kind == "power")
-    return f" (from {found.unit})" * (found.unit not in ("", "mw", "mva", "deg"))
+    return f" (from {found.unit})" * (found.unit not in ("", "mw", "mva", "deg", "mwh"))

@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from itertools import zip_longest
 
 from tepdist.formats import limits
-from tepdist.formats.columns import Schema
+from tepdist.formats.columns import SCENARIOS, SNAPSHOTS, Schema
 from tepdist.formats.headers import match, names_table
 from tepdist.formats.numerals import plain
 from tepdist.formats.sheets.grid import Broken, Cell, Sheet, filled, looks_numeric
 from tepdist.formats.tables.blocks import Block
 from tepdist.formats.units import UNITS, is_only_a_unit, money_in, split_per_length, units_in
 from tepdist.formats.words import LONGEST_HEADER, words_of
-from tepdist.problem.errors import InputError
 
 _LEAST_KNOWN_HEADERS = 2
 _CAPTION_WORTH = 1.5  # a table's name outweighs one column in telling which table it is, but not two
@@ -19,8 +18,7 @@ _CAPTION_WORTH = 1.5  # a table's name outweighs one column in telling which tab
 
 def header_at(sheet: Sheet, row: int, schemas: Sequence[Schema], caption: str) -> tuple[Block, int] | None:
     """The table whose header begins in this row, if any, and the header's last row."""
-    if len(cells := filled(sheet.rows[row])) > limits.COLUMNS:
-        raise InputError(f"{sheet.at(row)}: has {len(cells):,} columns, more than the limit of {limits.COLUMNS:,}")
+    limits.check_width(sheet.at(row), len(cells := filled(sheet.rows[row])))
     if len(cells) - sum(map(looks_numeric, cells)) < _LEAST_KNOWN_HEADERS or (sheet.first_row == 0 and row > 0):
         return None
     cells = without_scratch(sheet.rows[row])
@@ -34,10 +32,14 @@ def header_at(sheet: Sheet, row: int, schemas: Sequence[Schema], caption: str) -
             continue
         joined = _two_row_header(upper, sheet, row + 1, schema)
         block = Block(sheet, schema, row, joined or upper, caption=caption)
-        count = known(block.headers, schema)
+        count: float = known(block.headers, schema)
         if count < _LEAST_KNOWN_HEADERS or count <= min(numbers, _LEAST_KNOWN_HEADERS):
             continue
         named = names_table(caption, schema) or names_table(sheet.name, schema)
+        if schema is SNAPSHOTS:
+            if not (named or _surely_snapshots(block.headers)):
+                continue
+            count += _CAPTION_WORTH * _surely_snapshots(block.headers)  # its profiles may be called load and gen
         lacks = block.lacks()
         if lacks <= {"existing", "cost"}:  # as a list of standing lines or of candidates does
             lacks = set()
@@ -45,6 +47,13 @@ def header_at(sheet: Sheet, row: int, schemas: Sequence[Schema], caption: str) -
         if best is None or score > best[0]:
             best = score, block, row + bool(joined)
     return best[1:] if best else None
+
+
+def _surely_snapshots(headers: list[str]) -> bool:
+    sure = {found.column.name for header in headers if (found := match(header, SNAPSHOTS)) and not found.fallback}
+    return sure >= {"snapshot", "hours"} and not any(
+        (found := match(header, SCENARIOS)) and found.column.name == "bus" and not found.fallback for header in headers
+    )
 
 
 def take_units_from_above(block: Block) -> tuple[list[str], set[int]]:
@@ -67,7 +76,11 @@ def take_units_from_above(block: Block) -> tuple[list[str], set[int]]:
             if not one or one.problem or (not width and one.column.kind != kinds[0]):
                 continue
             sure = bool(width) or at == start
-            if one.column.kind in UNITS and (units := units_in(texts[start])) and units != {one.unit}:
+            if one.column.kind == "price":
+                if not sure or not (any(money_in(texts[start])) or "/" in texts[start]):
+                    continue
+                block.headers[at] += f" ({texts[start]})"
+            elif one.column.kind in UNITS and (units := units_in(texts[start])) and units != {one.unit}:
                 if len(units) > 1 or (one.unit and not sure):
                     continue
                 per = split_per_length(texts[start])[1]
@@ -82,9 +95,9 @@ def take_units_from_above(block: Block) -> tuple[list[str], set[int]]:
 
 
 def known(headers: list[str], schema: Schema) -> int:
-    """How many of a table's columns these headers name. A status column tells nothing of which table it is in."""
+    """How many of a table's columns these headers name. A status, or a generator's name, does not tell which."""
     columns = {found.column for header in headers if header and (found := match(header, schema))}
-    return sum(column.kind != "flag" for column in columns)
+    return sum(column.kind != "flag" and not column.economic for column in columns)
 
 
 def texts_of(cells: list[Cell]) -> list[str]:

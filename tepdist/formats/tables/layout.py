@@ -1,9 +1,10 @@
 """Where the tables lie on a sheet, among titles, captions, counts and totals."""
 
+import math
 import re
 from collections.abc import Collection, Sequence
 
-from tepdist.formats.columns import CASE_SCHEMAS, CORRIDORS, PLAN, SCENARIOS, Schema
+from tepdist.formats.columns import CASE_SCHEMAS, CORRIDORS, PLAN, SCENARIOS, SNAPSHOTS, Schema
 from tepdist.formats.headers import match
 from tepdist.formats.numerals import read_numeral
 from tepdist.formats.remarks import Remarks, listed, quoted
@@ -164,6 +165,8 @@ def _is_another_header(block: Block, cells: list[Cell]) -> bool:
 def _width(block: Block) -> int | None:
     """Where the table ends, and scratch cells beside it may begin."""
     named = [at for at, header in enumerate(block.headers) if match(header, block.schema)]
+    if block.schema is SNAPSHOTS:
+        named = [at for at, header in enumerate(block.headers) if header]
     if not named:
         return None
     return next((at for at in range(named[-1], len(block.headers)) if not block.headers[at]), len(block.headers))
@@ -181,6 +184,10 @@ def _is_data(block: Block, row: int, bus_names: Collection[Cell], last: bool = F
         name = str(named["scenario"])
         is_caption = last and mentions(name, f"{NETWORK} bus nodes data dados datos table tabela tabla")
         return not (is_caption or _FOOTNOTE.match(name) or name.lower() in _TOTALS)
+    if block.schema is SNAPSHOTS:  # `sum` may be summer
+        has_figures = "hours" in named or any(not math.isnan(values[row]) for _, values in block.sheet.figures)
+        is_total = mentions(str(named.get("snapshot", "")), "total totals totais totales subtotal soma suma")
+        return has_figures and not (is_total and row == block.rows[-1]) and not (last and _names_a_count(filled(cells)))
     ends = [named.get(name, "") for name in (("bus",) if "bus" in named else ("from_bus", "to_bus"))]
     return not last and all(end != "" and name_of(end) in bus_names for end in ends)
 

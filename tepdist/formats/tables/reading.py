@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from tepdist.formats.columns import CORRIDORS, PLAN, SCENARIOS, Column
+from tepdist.formats.columns import CORRIDORS, PLAN, SCENARIOS, SNAPSHOTS, Column
+from tepdist.formats.headers import Match
 from tepdist.formats.numerals import Mark
 from tepdist.formats.remarks import Remarks, listed, quoted
 from tepdist.formats.sheets.grid import Cell, Formatted, Sheet
@@ -16,12 +18,13 @@ from tepdist.formats.tables.choice import Chosen, check_header, choose_columns
 from tepdist.formats.tables.header_rows import take_units_from_above
 from tepdist.formats.tables.layout import FULLEST_COUNT, drop_remarks, tell_of_other_tables
 from tepdist.formats.tables.lengths import scale_by_length
+from tepdist.formats.tables.profiles import find_profiles
 from tepdist.formats.tables.service import SERVICE_COLUMNS, read_service
 from tepdist.formats.tables.spare_columns import report_spare_columns
 from tepdist.formats.tables.statements import check_statements
 from tepdist.formats.tables.table import Table
 from tepdist.formats.tables.unseen import warn_of_unseen
-from tepdist.formats.units import clash, money_in
+from tepdist.formats.units import Money, clash, money_in
 from tepdist.formats.words import words_of
 
 # A merged cell in these can only mean the same for each row.
@@ -48,14 +51,8 @@ def read_tables(
         tell_of_other_tables(block, remarks)
         told.append(check_header(block, columns, remarks))
         _check_row_lengths(block, columns, remarks)
-        if columns:
-            block.rows = [
-                row for row in block.rows if any(block.sheet.cell(row, at) != "" for at, _ in columns.values())
-            ]
-    marks = [
-        marks_in(cell for at, found in columns.values() if found.column.kind != "name" for cell in block.cells(at))
-        for block, columns in zip(blocks, chosen, strict=True)
-    ]
+        _drop_empty_rows(block, columns)
+    marks = [_own_marks(block, columns) for block, columns in zip(blocks, chosen, strict=True)]
     tables = []
     for block, columns, own, headers, taken in zip(blocks, chosen, marks, told, units_above, strict=True):
         # Files with different separators come from different programs, and say nothing of each other's numbers.
@@ -65,14 +62,32 @@ def read_tables(
         nearest = own or set().union(*kin) or _marks_elsewhere(block, columns)
         notation = Notation(nearest, bool(own), block.sheet.separator == ",")
         table, lengths = _table(block, columns, notation, named, remarks)
-        report_spare_columns(block, columns, headers | lengths, remarks)
+        if block.schema is SNAPSHOTS:
+            table.profiles = find_profiles(block, columns, table, notation)
+        else:
+            report_spare_columns(block, columns, headers | lengths, remarks)
         check_statements(block, columns, table, taken, settings)
         warn_of_unseen(block, columns, remarks)
         tables.append(table)
     return tables
 
 
+def _drop_empty_rows(block: Block, columns: Chosen) -> None:
+    telling = [at for at, found in columns.values() if not found.column.economic]
+    if block.schema is SNAPSHOTS:
+        telling = [at for at, header in enumerate(block.headers) if header]
+    if telling and not block.sheet.figures:
+        block.rows = [row for row in block.rows if any(block.sheet.cell(row, at) != "" for at in telling)]
+
+
+def _own_marks(block: Block, columns: Chosen) -> set[Mark]:
+    numeric = [at for at, found in columns.values() if found.column.kind != "name" and not found.column.economic]
+    return marks_in(cell for at in numeric for cell in block.cells(at))
+
+
 def _take_units(block: Block, remarks: Remarks) -> set[int]:
+    if block.schema is SNAPSHOTS and block.headers[:1] == [""] and "snapshot" in block.lacks():
+        block.headers[0] = "snapshot"  # data frames write their index with no header
     guessed, taken = take_units_from_above(block)
     if guessed:
         remarks.warn(
@@ -160,6 +175,8 @@ def _table(
             if found.column.blank is not None:  # NA may be the name of a bus
                 cells = ["" if says_nothing(cell) and cell not in bus_names else cell for cell in cells]
             table.names[name] = read_names(table, found.column, cells)
+        elif found.column.kind == "price":
+            _read_price(table, found, header, cells, notation)
         else:
             table.numbers[name] = values = read_numbers(table, found, cells, notation)
             if (matpower_name := "".join(words_of(header))[:5]) in ("ratea", "ratec"):
@@ -167,7 +184,7 @@ def _table(
             if name in ("cost", "reactance_pu"):
                 lengths.add(scale_by_length(block, table, found, cells, notation))
             if name == "cost":
-                _note_money(table, header, cells)
+                table.money = _money(table, name, header, cells)
     read_service(block, columns, service, table)
     if block.schema is CORRIDORS and block.role == "candidates" and (standing := table.given("existing") > 0).any():
         remarks.warn(f"{table.where(standing)}: these existing circuits are added to those of the case")
@@ -184,17 +201,27 @@ def _filled_down(table: Table, name: str, cells: list[Cell]) -> list[Cell]:
     return [cells[row] for row in last_given]
 
 
-def _note_money(table: Table, header: str, cells: list[Cell]) -> None:
+def _read_price(table: Table, found: Match, header: str, cells: list[Cell], notation: Notation) -> None:
+    name, priced = found.column.name, replace(table, remarks=table.remarks.costs)
+    table.numbers[name] = read_numbers(priced, found, cells, notation)
+    table.money |= _money(priced, name, header, cells)
+    if found.fallback and table.gives(name):
+        priced.remarks.warn(
+            f"{table.place}: column {table.headers[name]} is read as the cost of a MWh; if it is, head it cost_per_mwh"
+        )
+
+
+def _money(table: Table, name: str, header: str, cells: list[Cell]) -> set[Money]:
     """Costs are never scaled, so all must be in one unit. A `$` beside a number need not repeat a header's `M$`."""
     labels = {cell.format.label for cell in cells if isinstance(cell, Formatted) and cell.format.divisor == 1}
     labels |= {re.sub(r"[\d.,]", " ", cell) for cell in set(cells) if type(cell) is str}
     own, stated = {money for label in labels if any(money := money_in(label))}, money_in(header)
     if clash(own):
         table.remarks.warn(
-            f"{table.place}: column {table.headers['cost']} has costs in {listed(sorted(own))}, but they are read as "
+            f"{table.place}: column {table.headers[name]} has costs in {listed(sorted(own))}, but they are read as "
             "they stand; put them all in one unit"
         )
-    table.money = {stated} if any(stated) else own
+    return {stated} if any(stated) else own
 
 
 def _unmerged(table: Table, column: Column, block: Block, at: int) -> list[Cell]:

@@ -39,6 +39,7 @@ _BEARS = {
 }
 _LABELS = "name nome nombre id uid owner area zone region country description label source"
 _RESULTS = "loading result* lmp"
+_OPERATING = "cost* custo* price* preco* precio* fuel heat vom opex co2 carbon bid offer mwh kwh ramp* c0 c1 c2"
 _OVER_TIME = "ramp* time start startup"
 _STILL_COUNTS = "but the row still counts; use a column in_service"
 _DC = {"dc", "hvdc", "vsc", "lcc", "ccat", "pst"}
@@ -48,6 +49,8 @@ _ISOLATED = 4  # MATPOWER's and PSS/E's type of bus
 def report_spare_columns(block: Block, columns: Chosen, told: Collection[str], remarks: Remarks) -> None:
     """`told` are the headers that have been used or warned of in some other way."""
     used = {at for at, _ in columns.values()}
+    if "name" in columns and (why := _what_cells_say(block, "name", block.cells(columns["name"][0]))):
+        remarks.warn(f"{block.sheet.place}: column {quoted(block.headers[columns['name'][0]])} is only a name, {why}")
     width = max((len(block.sheet.rows[row]) for row in block.rows), default=0)
     ignored = []
     for at in range(max(width, len(block.headers))):
@@ -62,9 +65,21 @@ def report_spare_columns(block: Block, columns: Chosen, told: Collection[str], r
             remarks.warn(f"{block.sheet.place}: ignored column {name}, {why}")
         elif header or any(cell != "" for cell in cells):
             ignored.append(name)
+            if _prices_operation(block, columns, header, cells):
+                remarks.costs.warn(
+                    f"{block.sheet.place}: ignored column {name}, although it could change the cost of operation; "
+                    "only cost_per_mwh and cost_per_hour are read, and --shed-cost"
+                )
     if ignored:
         names = listed(dict.fromkeys(ignored), 40)
         remarks.notes.append(f"{block.sheet.place}: ignored column{'s' * (len(ignored) > 1)} {names}")
+
+
+def _prices_operation(block: Block, columns: Chosen, header: str, cells: list[Cell]) -> bool:
+    if block.schema in (CORRIDORS, PLAN) or not mentions(header, _OPERATING) or mentions(header, _RESULTS):
+        return False
+    figures = any(isinstance(value := _value(cell), float) and value != 0 for cell in set(cells))
+    return figures and not any(block.cells(at) == cells for at, found in columns.values() if found.column.economic)
 
 
 def _what_cells_say(block: Block, header: str, cells: list[Cell]) -> str:

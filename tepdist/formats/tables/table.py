@@ -12,6 +12,16 @@ from tepdist.formats.units import Money
 from tepdist.problem.arrays import Flags, Floats
 
 
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """A further column of the table of snapshots."""
+
+    name: str
+    header: str  # the name, with any unit
+    numeric: bool
+    read: Callable[[], Floats]  # tells of its faults, too
+
+
 @dataclass(eq=False)
 class Table:
     schema: Schema
@@ -24,6 +34,7 @@ class Table:
     numbers: dict[str, Floats] = field(default_factory=dict)  # NaN where blank or faulty
     faulty: set[tuple[int, str]] = field(default_factory=set)
     money: set[Money] = field(default_factory=set)  # the units stated for its costs
+    profiles: Sequence[Profile] = ()
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -48,7 +59,8 @@ class Table:
         if (row, name) not in self.faulty:
             self.faulty.add((row, name))
             place = f"{self.place}, {self.row_word} {self.rows[row]}, column {self.headers.get(name, name)}"
-            self.remarks.faults.append(f"{place}: {cause}")
+            economic = any(column.economic for column in self.schema.columns if column.name == name)
+            (self.remarks.costs if economic else self.remarks).faults.append(f"{place}: {cause}")
 
     def refuse(self, wrong: Flags, name: str, cause: str | Callable[[int], str]) -> None:
         for row in np.flatnonzero(wrong).tolist():
@@ -63,9 +75,9 @@ class Table:
             if self.schema[name].blank is None:
                 self.refuse(np.array([not text for text in texts], dtype=bool), name, "is blank")
         for name, values in self.numbers.items():
-            self._check_numbers(self.schema[name], values)
+            self.check_numbers(self.schema[name], values)
 
-    def _check_numbers(self, column: Column, values: Floats) -> None:
+    def check_numbers(self, column: Column, values: Floats) -> None:
         if column.blank is None:
             advice = '; write "unlimited" if there is no limit' * column.unlimited
             self.refuse(np.isnan(values), column.name, f"is blank{advice}")

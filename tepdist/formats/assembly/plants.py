@@ -1,0 +1,108 @@
+"""From the rows of a table that generate to `Plants`, with the checks on their costs."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from tepdist.formats.remarks import Remarks, listed, quoted
+from tepdist.formats.tables.table import Table
+from tepdist.formats.units import clash
+from tepdist.problem.arrays import Flags, Floats, Ints
+from tepdist.problem.case import Case, Plants
+
+Generation = tuple[Floats | None, Floats | None, Floats]
+"""The level, the most and the least in each row."""
+
+COSTS = ("cost_per_mwh", "cost_per_hour")
+
+
+def plants_of(table: Table, on: Flags, bus: Ints, names: list[str], generation: Generation, profile: Ints) -> Plants:
+    """Of the rows that are `on`."""
+    level, most, least = generation
+    cost = table.given("cost_per_mwh")
+    blank = on & np.isnan(cost) & generates(generation)
+    blank[[row for row, column in table.faulty if column == "cost_per_mwh"]] = False
+    if blank.any() and table.gives("cost_per_mwh"):
+        table.remarks.costs.warn(
+            f"{table.where(blank)}: the cost is blank, so this generation is free; write 0 if it is"
+        )
+    _refuse_falling_steps(table, on, bus, names)
+    return Plants(
+        tuple(name for name, kept in zip(names, on, strict=True) if kept),
+        bus[on],
+        None if level is None else level[on],
+        None if most is None else most[on],
+        least[on],
+        table.values("cost_per_mwh")[on],
+        table.values("cost_per_hour")[on],
+        profile[on],
+    )
+
+
+def generates(generation: Generation) -> Flags:
+    return np.any([figure != 0 for figure in generation if figure is not None], axis=0)
+
+
+def generator_names(table: Table, bus_names: Sequence[str]) -> list[str]:
+    """A row with no name is called after its bus: `gen 7`, or `gen 7-1` and `gen 7-2` where there are two."""
+    names = list(table.texts("name"))
+    unnamed = Counter(bus for name, bus in zip(names, bus_names, strict=True) if not name)
+    taken, counts = set(names), Counter[str]()
+    for row, bus in enumerate(bus_names):
+        while not names[row]:
+            counts[bus] += 1
+            name = f"gen {bus}" if unnamed[bus] == counts[bus] == 1 else f"gen {bus}-{counts[bus]}"
+            if name not in taken:
+                names[row] = name
+                taken.add(name)
+    return names
+
+
+def check_costs(case: Case, table: Table, circuits: Sequence[Table], remarks: Remarks) -> None:
+    """`table` is the one that gives generation, and `circuits` those that give the costs of circuits."""
+    costs = remarks.costs
+    if not table.gives("cost_per_mwh"):
+        if not costs.faults:
+            costs.warn(f"{table.place}: generation has no cost, so it is free; give a column cost_per_mwh")
+        return
+    _check_money(table, circuits, costs)
+    priced = np.zeros(len(case.buses), bool)
+    if case.plants is not None:
+        priced[case.plants.bus] = True
+    for one in case.scenarios:
+        given = [figure != 0 for figure in (one.gen_mw, one.gen_max_mw) if figure is not None]
+        if given and (free := np.any(given, axis=0) & ~priced).any():
+            buses = listed(quoted(case.buses.name[bus]) for bus in np.flatnonzero(free))
+            costs.warn(
+                f"scenario {quoted(one.name)} gives generation to bus {buses}, where {table.place} prices none, so "
+                "that power is free; give it a cost there, with a gen_max_mw of 0"
+            )
+            priced |= free
+
+
+def _check_money(table: Table, circuits: Sequence[Table], costs: Remarks) -> None:
+    """Circuits are often priced in thousands or millions, and energy hardly ever."""
+    stated = {money: part.place for part in (*circuits, table) for money in part.money}
+    units = listed(f"{money} in {place}" for money, place in stated.items())
+    if any(clash({own, other}) for own in table.money for other in stated):
+        costs.faults.append(f"costs are in {units}, and cannot be added together; put them all in one unit")
+    elif any(money.scale not in ("", "units") for money in stated) and not (
+        table.money and any(part.money for part in circuits)
+    ):
+        costs.warn(f"costs are in {units}; those of circuits, generation and shedding are all taken to be in that unit")
+
+
+def _refuse_falling_steps(table: Table, on: Flags, bus: Ints, names: list[str]) -> None:
+    cost, before = table.given("cost_per_mwh"), dict[tuple[str, int], int]()
+    for row in np.flatnonzero(on).tolist():
+        last = before.get(key := (names[row], int(bus[row])), row)
+        if cost[row] < cost[last]:
+            table.fault(
+                row,
+                "cost_per_mwh",
+                f"the cost curve of {quoted(names[row])} is not convex: it falls to {cost[row]:g} from {cost[last]:g} "
+                f"in {table.row_word} {table.rows[last]}; list its steps from the cheapest, or give separate "
+                "generators names of their own",
+            )
+        before[key] = row

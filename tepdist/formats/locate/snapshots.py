@@ -1,0 +1,48 @@
+"""The table of snapshots in a file of its own, which may be far larger than any other."""
+
+from pathlib import Path
+
+import numpy as np
+
+from tepdist.formats.columns import SNAPSHOTS
+from tepdist.formats.headers import match
+from tepdist.formats.locate.files import blocks_in_file
+from tepdist.formats.locate.leftovers import sheet_matters, tell_of_blocks
+from tepdist.formats.locate.rivals import likeliest
+from tepdist.formats.remarks import Remarks, listed
+from tepdist.formats.sheets.files import read_sheets
+from tepdist.formats.sheets.grid import filled
+from tepdist.formats.tables.blocks import Block
+from tepdist.formats.tables.header_rows import texts_of
+from tepdist.problem.errors import InputError
+
+SMALL_BYTES = 50_000
+"""Up to this, the general reader is done before the one for large tables has loaded."""
+
+
+def snapshots_in_files(paths: list[Path], remarks: Remarks) -> Block:
+    if len(paths) > 1:
+        raise InputError(f"{paths[0].parent}: {listed(path.name for path in paths)} each give snapshots; keep one")
+    (path,) = paths
+    if path.is_file() and path.stat().st_size > SMALL_BYTES and (block := _plain_block(path)):
+        return block
+    sheets = read_sheets(path, remarks)
+    blocks, others = blocks_in_file(path, sheets, SNAPSHOTS)
+    block = likeliest(blocks, remarks)
+    told = tell_of_blocks([*blocks, *others], [block], remarks) | {block.sheet}
+    for sheet in sheets:
+        if sheet not in told and sheet_matters(sheet):
+            remarks.warn(f"{sheet.place}: looks like part of the case, but is not read")
+    return block
+
+
+def _plain_block(path: Path) -> Block | None:
+    from tepdist.formats.sheets.figures import read_figures
+
+    sheet = read_figures(path, lambda header: match(header, SNAPSHOTS) is not None)
+    if sheet is None or not sheet.figures:  # as where a row of units makes text of every column
+        return None
+    used = np.array([bool(filled(cells)) for cells in sheet.rows])
+    for _, values in sheet.figures:
+        used |= ~np.isnan(values)
+    return Block(sheet, SNAPSHOTS, 0, texts_of(sheet.rows[0]), np.flatnonzero(used)[int(used[0]) :].tolist())
