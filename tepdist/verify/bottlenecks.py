@@ -70,9 +70,9 @@ class Region:
         return self.short_mw >= (UNSERVED_TOLERANCE_MW if self.importing else NOISE_MW)
 
 
-def bottlenecks(study: Study) -> Iterator[Region]:
-    """The plainest that each scenario has: those of the intact network, else those that follow an outage."""
-    for scenario in range(len(study.states)):
+def bottlenecks(study: Study, states: Ints) -> Iterator[Region]:
+    """The plainest that each of these states has: those of the intact network, else those that follow an outage."""
+    for scenario in states.tolist():
         everywhere = np.ones(len(study.case.buses), bool)
         parts = _parts(study, everywhere, _most_circuits(study, None))
         # The main island's shortage would only repeat that of the whole system.

@@ -10,7 +10,7 @@ from tepdist.problem.effort import spend
 from tepdist.problem.states import Claims
 from tepdist.problem.timeline import Conditions
 from tepdist.verify.claims import well_formed
-from tepdist.verify.grid import Grid
+from tepdist.verify.grid import Grid, scatter
 from tepdist.verify.operated import NOISE_PRICE, OperatedBlock, hourly_cost, typical_price
 from tepdist.verify.point import NOISE_MW
 from tepdist.verify.powerflow import PowerFlow
@@ -47,8 +47,8 @@ class Certifier:
         self._by_island = np.argsort(grid.islands, kind="stable")
         self._island_starts = np.searchsorted(grid.islands[self._by_island], np.arange(len(grid.references)))
         links, buses = study.case.links, len(study.case.buses)
-        self._from_plants = _scatter(study.timeline.plants.bus, 1.0, buses)
-        self._from_links = _scatter(links.to_bus, 1 - links.loss_fraction, buses) - _scatter(links.from_bus, 1.0, buses)
+        self._from_plants = scatter(study.timeline.plants.bus, 1.0, buses)
+        self._from_links = scatter(links.to_bus, 1 - links.loss_fraction, buses) - scatter(links.from_bus, 1.0, buses)
         self._link_losses_mw = np.bincount(links.to_bus, links.loss_mw, buses)
         spend(1e-3 + 2e-7 * buses)
 
@@ -166,8 +166,3 @@ def _forgone(reduced_cost: Floats, value: Floats, least: Any, most: Any) -> Floa
     if not np.isfinite(most).all():
         best = np.where(reduced_cost == 0, value, best)
     return np.einsum("sv,sv->s", reduced_cost, value - best)
-
-
-def _scatter(bus: Ints, factor: Any, buses: int) -> sparse.csr_array:
-    """The matrix that sums at each bus what some variables inject."""
-    return sparse.csr_array((np.full(len(bus), factor), (bus, np.arange(len(bus)))), (buses, len(bus)))

@@ -1,56 +1,51 @@
 """Whether a plan holds, and what it costs."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from tepdist.problem.arrays import Floats, Ints, Plan
-from tepdist.problem.states import UNSERVED_TOLERANCE_MW, Hints, OperatingState, Outage
+from tepdist.problem.arrays import Ints, Plan
+from tepdist.problem.states import UNSERVED_TOLERANCE_MW, Claimant, Hints, OperatingState
 from tepdist.problem.study import Study
 from tepdist.verify.grid import Grid
-from tepdist.verify.point import NOISE_MW, OperatingPoint
-from tepdist.verify.pricing import Bill, bill_of
+from tepdist.verify.point import NOISE_MW
+from tepdist.verify.pricing import Bill, bill_of, operated_blocks
 from tepdist.verify.security import Served, serve
-from tepdist.verify.words import corridor_name, counted, megawatts, state_name
+from tepdist.verify.states import SnapshotVerdicts, StateVerdict, fails, severity, shortfall, state_verdict
+from tepdist.verify.words import corridor_name, counted
 
+KEPT_CELLS = 1_000_000
+"""States times buses and corridors. With more, a verdict keeps no arrays, and prices a snapshot again if asked."""
 
-@dataclass(frozen=True, eq=False)
-class StateVerdict:
-    """How a plan serves one scenario. The arrays are for the intact network, shedding as little as it can."""
-
-    scenario: str
-    year: int | None
-    flow_mw: Floats  # over all circuits of each corridor, from `from_bus`
-    loading: Floats  # of each corridor's fullest circuit, as a fraction of its rating; 0 where unrated or unbuilt
-    dispatch_mw: Floats  # at each bus
-    shed_mw: Floats  # at each bus
-    link_mw: Floats  # drawn by each DC link
-    load_shed_mw: float  # in the worst state
-    outage: Outage | None  # that of the worst state; None where no outage is worse than the intact network
-    failure: str | None
-    point: OperatingPoint  # that the arrays come from
+MOST_RANKED = 8
+"""Of the snapshots that cannot balance, only this many are compared to find the one that fails most."""
 
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """`cost` is the investment plus any charge for shedding; `load_shed_mw` is that of the worst state."""
+    """`cost` is the investment plus the cost of operation; `load_shed_mw` is that of the worst state.
+
+    A state that fails is charged for generating what it can serve, and one that cannot balance for no generation.
+    """
 
     holds: bool
     cost: float
     investment: float
     load_shed_mw: float
     failure: str | None  # the limits that the plan breaks and the state that fails most, in words
-    states: tuple[StateVerdict, ...]  # in the order of `Study.states`
+    states: Sequence[StateVerdict]  # in the order of `Study.states`
 
 
-def check_plan(study: Study, plan: Plan, deadline: float = math.inf) -> Verdict:
+def check_plan(study: Study, plan: Plan, deadline: float = math.inf, claimant: Claimant | None = None) -> Verdict:
     """Check every state in full. Past `deadline`, by `time.monotonic`, it raises TimeoutError."""
+    if study.by_snapshots:
+        return _check_snapshots(study, plan, deadline, claimant)
     grids = [Grid.intact(study, np.maximum(plan[state.period], 0)) for state in study.states]
     served = [serve(grid, state, deadline=deadline) for grid, state in zip(grids, study.states, strict=True)]
-    states = tuple(map(_state_verdict, grids, study.states, served))
+    states = tuple(map(state_verdict, grids, study.states, served))
     ranked = sorted(zip(served, states, strict=True), key=lambda pair: severity(pair[0]), reverse=True)
     failures = broken_limits(study, plan) + [state.failure for _, state in ranked if state.failure][:1]
     investment = study.investment(plan)
@@ -62,6 +57,45 @@ def check_plan(study: Study, plan: Plan, deadline: float = math.inf) -> Verdict:
         failure="; ".join(failures) or None,
         states=states,
     )
+
+
+def _check_snapshots(study: Study, plan: Plan, deadline: float, claimant: Claimant | None) -> Verdict:
+    count, kept = len(study.states), []
+    keeping = count * (len(study.case.buses) + len(study.case.corridors)) <= KEPT_CELLS
+    cost, shed_mw, shortfall_mw = np.zeros((3, count))
+    for grid, block in operated_blocks(study, plan, None, claimant, deadline):
+        at = block.states
+        cost[at], shed_mw[at], shortfall_mw[at] = block.cost, block.worst_shed_mw, block.shortfall_mw
+        kept += [(grid, block)] * keeping
+    failures, failing = broken_limits(study, plan), np.count_nonzero(shortfall_mw)
+    if failing:
+        likeliest = np.argsort(-shortfall_mw, kind="stable")[: max(min(np.isinf(shortfall_mw).sum(), MOST_RANKED), 1)]
+        served = {state: _serve_state(study, plan, state, deadline) for state in likeliest.tolist()}
+        worst = max(served, key=lambda state: severity(served[state]))
+        failures.append(shortfall(study, study.states[worst], served[worst]))
+        shed_mw[worst] = served[worst].worst.unserved_mw
+        if failing > 1 and study.case.snapshots is not None:
+            failures.append(f"{failing:,} of {count:,} snapshots fail")
+    investment = study.investment(plan)
+    return Verdict(
+        holds=not failures,
+        cost=investment + math.fsum(study.timeline.weight * cost),
+        investment=investment,
+        load_shed_mw=float(shed_mw.max()),
+        failure="; ".join(failures) or None,
+        states=SnapshotVerdicts(study, plan, claimant, kept),
+    )
+
+
+def failure_of(study: Study, plan: Plan, state: int) -> str:
+    """Why a state fails, in words, by its position in `Study.states`. Empty if it holds."""
+    served = _serve_state(study, plan, state)
+    return shortfall(study, study.states[state], served) if fails(study.states[state], served) else ""
+
+
+def _serve_state(study: Study, plan: Plan, position: int, deadline: float = math.inf) -> Served:
+    state = study.states[position]
+    return serve(Grid.intact(study, np.maximum(plan[state.period], 0)), state, deadline=deadline)
 
 
 def cost_if_holds(study: Study, plan: Plan, hints: Hints | None = None) -> float | None:
@@ -105,35 +139,6 @@ def _serve_hinted(grid: Grid, state: OperatingState, hints: dict[int | None, Any
     return serve(grid, state, explained=False)
 
 
-def allowed_shed_mw(state: OperatingState) -> float:
-    return UNSERVED_TOLERANCE_MW if state.shed_price is None else math.inf
-
-
-def fails(state: OperatingState, served: Served) -> bool:
-    return served.worst.imbalance_mw > 0 or served.worst.unserved_mw >= allowed_shed_mw(state)
-
-
-def severity(served: Served) -> tuple[float, float]:
-    return served.worst.imbalance_mw, served.worst.unserved_mw
-
-
-def shortfall(study: Study, state: OperatingState, served: Served) -> str:
-    """What goes wrong in a scenario's worst state, and by how much."""
-    worst = served.worst
-    if worst.imbalance_mw == 0:
-        what = f"{megawatts(worst.unserved_mw)} of load is not served"
-    elif (unbalanced_mw := max(worst.surplus_mw, worst.deficit_mw)) > _unavoidable_mw(study, state) + NOISE_MW:
-        what = f"angle limits and phase shifts force flows that leave {megawatts(unbalanced_mw)} unbalanced"
-    elif worst.surplus_mw >= max(worst.deficit_mw, worst.forced_mw):
-        what = f"{megawatts(worst.surplus_mw)} of minimum generation or fixed injection cannot be absorbed"
-    elif worst.deficit_mw >= worst.forced_mw:
-        what = f"{megawatts(worst.deficit_mw)} that cannot be shed is not supplied"
-    else:
-        what = f"flows that no dispatch can avoid pass the circuits' limits by {megawatts(worst.forced_mw)}"
-    kept = "with one dispatch for all outages" if study.preventive and served.outage else ""
-    return ", ".join(filter(None, [f"{what} {state_name(study, state, served.outage)}".strip(), kept]))
-
-
 def broken_limits(study: Study, plan: Plan) -> list[str]:
     """Each limit on what may be built that the plan breaks."""
     corridors, total = study.case.corridors, plan[-1]
@@ -159,30 +164,5 @@ def broken_limits(study: Study, plan: Plan) -> list[str]:
     ]
 
 
-def _unavoidable_mw(study: Study, state: OperatingState) -> float:
-    """All that buses must inject or draw whatever is shed. Any more imbalance than this comes from the circuits."""
-    links = study.case.links
-    fixed = [state.gen_min_mw, -state.gen_max_mw, -state.load_mw, links.min_mw, -links.max_mw, abs(links.loss_mw)]
-    return float(np.maximum(np.concatenate(fixed), 0).sum())
-
-
 def _charge(state: OperatingState, served: Served) -> float:
     return (state.shed_price or 0.0) * served.worst.unserved_mw
-
-
-def _state_verdict(grid: Grid, state: OperatingState, served: Served) -> StateVerdict:
-    study, intact = grid.study, served.intact
-    return StateVerdict(
-        scenario=state.name,
-        year=study.years[state.period],
-        flow_mw=grid.ohmic * intact.ohmic_mw + grid.free * intact.free_mw,
-        loading=np.maximum(abs(intact.ohmic_mw), abs(intact.free_mw))
-        / np.maximum(study.case.corridors.capacity_mw, UNSERVED_TOLERANCE_MW),
-        dispatch_mw=state.at_buses(intact.dispatch.generation_mw),
-        shed_mw=intact.dispatch.shed_mw,
-        link_mw=intact.dispatch.link_mw,
-        load_shed_mw=served.worst.unserved_mw,
-        outage=served.outage,
-        failure=shortfall(study, state, served) if fails(state, served) else None,
-        point=intact,
-    )

@@ -6,10 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from tepdist.problem.arrays import Flags, Plan
+from tepdist.problem.arrays import Flags, Ints, Plan
 from tepdist.problem.study import Study
 from tepdist.verify.bottlenecks import Region, bottlenecks
-from tepdist.verify.check import check_plan, cost_if_holds
+from tepdist.verify.check import bill_if_holds, check_plan
+from tepdist.verify.likeliest import FEW_STATES, has_many_states, likeliest_states, shedding_mw
+from tepdist.verify.states import allowed_shed_mw
 from tepdist.verify.words import listed, megawatts, state_name
 
 MOST_CAUSES = 6
@@ -19,14 +21,35 @@ SHEDDING = "--shed-cost PER_MW"
 
 def explain_infeasible(study: Study) -> list[str]:
     """The causes, for a study that has been proved infeasible. Never empty."""
-    return evident_causes(study) or [_subtler_cause(study)]
+    return evident_causes(study) or [_subtler_cause(_unpriced(study))]
 
 
 def evident_causes(study: Study) -> list[str]:
     """Causes that need no search. Any one proves the study infeasible; a study with none may still be so."""
-    regions = list(itertools.islice(_merged(bottlenecks(study)), MOST_CAUSES + 1))
+    study = _unpriced(study)
+    for states in _suspects(study):
+        if regions := list(itertools.islice(_merged(bottlenecks(study, states)), MOST_CAUSES + 1)):
+            break
     causes = [f"{_sentence(_where(region), _fault(region))} {_remedy(region)}" for region in regions[:MOST_CAUSES]]
     return causes + ["There are more causes than these."] * (len(regions) > MOST_CAUSES)
+
+
+def _unpriced(study: Study) -> Study:
+    """What generation costs has no bearing on whether a plan holds."""
+    if not study.economic or (plants := study.case.plants) is None:
+        return study
+    free = np.zeros(len(plants))
+    return replace(study, case=replace(study.case, plants=replace(plants, cost_per_mwh=free, cost_per_hour=free)))
+
+
+def _suspects(study: Study) -> Iterator[Ints]:
+    """The likeliest states. Of many, then those that fail most with everything built and no KVL."""
+    yield likeliest_states(study)
+    if has_many_states(study):
+        steered = replace(study, model="transport", security="none" if study.security == "none" else "n-1")
+        shed_mw = shedding_mw(steered, next(_fullest_plans(study)))
+        failing = np.count_nonzero(shed_mw >= allowed_shed_mw(study.states[0]))
+        yield np.argsort(-shed_mw, kind="stable")[: min(failing, FEW_STATES)]
 
 
 def _merged(regions: Iterator[Region]) -> Iterator[Region]:
@@ -160,7 +183,8 @@ def _subtler_cause(study: Study) -> str:
 def _has_plan(study: Study) -> bool:
     """Whether the emptiest plan or one of the fullest holds."""
     plans = itertools.chain([study.lower], itertools.islice(_fullest_plans(study), MOST_ROUTE_CHOICES))
-    return any(cost_if_holds(study, plan) is not None for plan in plans)
+    rounds = [likeliest_states(study), None] if has_many_states(study) else [None]
+    return any(all(bill_if_holds(study, plan, states=states) is not None for states in rounds) for plan in plans)
 
 
 def _fullest_plans(study: Study) -> Iterator[Plan]:

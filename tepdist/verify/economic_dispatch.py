@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -29,14 +30,18 @@ class EconomicDispatch(GridProgram):
     serve the next.
     """
 
-    def __init__(self, grid: Grid, deadline: float = math.inf) -> None:
+    def __init__(self, grid: Grid, deadline: float = math.inf, least_shedding: bool = False) -> None:
+        """For the `least_shedding`, generation is free and any load may be shed."""
         study, program = grid.study, Program(deadline)
         plants, links, buses = study.timeline.plants, study.case.links, np.arange(len(study.case.buses))
-        typical, dearest = typical_price(study), np.abs(plants.cost_per_mwh).max(initial=study.shed_cost or 0.0)
-        self._unit = COST_SCALE * max(typical / TYPICAL_COST, dearest / LARGEST_COST)
-        self._least_dual, shed_cost = NOISE_PRICE * typical / self._unit, (study.shed_cost or 0.0) / self._unit
+        self._sheds, typical = least_shedding or study.shed_cost is not None, typical_price(study)
+        cost, shed_cost = (
+            (0 * plants.cost_per_mwh, typical) if least_shedding else (plants.cost_per_mwh, study.shed_cost)
+        )
+        self._unit = COST_SCALE * max(typical / TYPICAL_COST, np.abs(cost).max(initial=shed_cost or 0) / LARGEST_COST)
+        self._least_dual, shed_cost = NOISE_PRICE * typical / self._unit, (shed_cost or 0.0) / self._unit
         none, idle, zero = np.zeros(len(buses)), np.zeros(len(plants)), np.zeros(1)
-        generation = program.add_variables(idle, idle, plants.cost_per_mwh / self._unit)
+        generation = program.add_variables(idle, idle, cost / self._unit)
         shedding, load = program.add_variables(none, none, shed_cost), program.add_variables(none, none)
         prepaid = program.add_variables(zero, zero, -shed_cost)
         drawn = program.add_variables(links.min_mw, links.max_mw, start=np.clip(0, links.min_mw, links.max_mw))
@@ -63,7 +68,7 @@ class EconomicDispatch(GridProgram):
         The first `prepaid_mw` of shedding cost nothing. With no price on shedding, `tolerated_mw` may be shed.
         """
         load_mw, least, most = conditions
-        sheddable_mw = np.maximum(load_mw, 0) * (self._grid.study.shed_cost is not None or tolerated_mw > 0)
+        sheddable_mw = np.maximum(load_mw, 0) * (self._sheds or tolerated_mw > 0)
         lower = np.concatenate([least, 0 * load_mw, load_mw, [0.0]])
         self._program.set_bounds(self._bounded, lower, np.concatenate([most, sheddable_mw, load_mw, [prepaid_mw]]))
         self._program.set_sides(self._paid_shedding, np.zeros(1), np.array([tolerated_mw or np.inf]))
@@ -88,4 +93,6 @@ class EconomicDispatch(GridProgram):
         for copy in self._copies:
             for flows in (copy.ohmic, copy.free):
                 congested |= np.abs(flows.limit_duals(duals)) > self._least_dual
+        if point.limited_by and np.abs(duals[self._program.tags >= 0]).max() <= self._least_dual:
+            point = replace(point, limited_by=None)
         return Optimum(point, congested, self._unit * np.sum([duals[copy.kcl] for copy in self._copies], axis=0))

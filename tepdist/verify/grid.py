@@ -119,6 +119,11 @@ def islands(study: Study, circuits: Ints | Floats) -> Ints:
     return connected_components(graph, connection="strong")[1]
 
 
+def scatter(bus: Ints, factor: float | Floats, buses: int) -> sparse.csr_array:
+    """The matrix that sums at each bus what some variables inject."""
+    return sparse.csr_array((np.full(len(bus), factor), (bus, np.arange(len(bus)))), (buses, len(bus)))
+
+
 def _graph(buses: int, start: Ints, end: Ints) -> sparse.csr_array:
     """Put into compressed rows here, since on a small network SciPy's conversions take longer than its searches."""
     arcs = np.sort(start * buses + end)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tepdist.problem.arrays import Flags, Floats, Ints
-from tepdist.problem.states import Dispatch, Outage
+from tepdist.problem.states import Dispatch
 from tepdist.problem.study import Study
 from tepdist.verify.point import NOISE_MW, OperatingPoint
 
@@ -35,8 +35,13 @@ class OperatedBlock(NamedTuple):
     free_mw: Floats
     congested: Flags
     price: Floats
-    worst_shed_mw: Floats  # intact or after an outage
+    worst_shed_mw: Floats  # intact or after an outage; 0 for a state that no shedding can balance
     outage: NDArray[np.object_]  # the worst, or under preventive security the one whose limit is dearest; or None
+
+    @property
+    def shortfall_mw(self) -> Floats:
+        """0 for a state that holds, what is not served for one that fails, and inf where nothing balances."""
+        return np.where(self.holds, 0, np.where(self.worst_shed_mw > 0, self.worst_shed_mw, np.inf))
 
     @classmethod
     def blank(cls, study: Study, states: Ints) -> "OperatedBlock":
@@ -58,11 +63,10 @@ class OperatedBlock(NamedTuple):
             outage=np.full(count, None),
         )
 
-    def record(self, row: int, optimum: Optimum, worst_shed_mw: float, outage: Outage | None) -> None:
+    def record(self, row: int, optimum: Optimum) -> None:
         point, self.congested[row], self.price[row] = optimum
         self.generation_mw[row], self.shed_mw[row], self.link_mw[row] = point.dispatch
         self.ohmic_mw[row], self.free_mw[row] = point.ohmic_mw, point.free_mw
-        self.holds[row], self.worst_shed_mw[row], self.outage[row] = True, worst_shed_mw, outage
 
     def settle(self, study: Study, load_mw: Floats) -> None:
         """Once every dispatch is in, work out the costs, and turn the buses' duals into prices."""

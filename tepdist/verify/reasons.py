@@ -5,15 +5,21 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
-from tepdist.problem.arrays import Plan
+import numpy as np
+
+from tepdist.problem.arrays import Floats, Plan
 from tepdist.problem.entries import PlanEntry, entries_of
 from tepdist.problem.states import UNSERVED_TOLERANCE_MW, Outage
 from tepdist.problem.study import Study
-from tepdist.verify.check import Verdict, check_plan, severity, shortfall
+from tepdist.verify.check import Verdict, check_plan
 from tepdist.verify.grid import Grid
+from tepdist.verify.likeliest import has_many_states, likeliest_states, shedding_mw
+from tepdist.verify.point import OperatingPoint
 from tepdist.verify.removal import Removal
 from tepdist.verify.security import Served, serve
+from tepdist.verify.states import severity, shortfall
 from tepdist.verify.words import corridor_name, megawatts, state_name
 
 
@@ -59,12 +65,16 @@ def reasons_for(study: Study, plan: Plan, seconds: float = math.inf, verdict: Ve
 
 
 class _Inquiry:
-    """Ways to find a reason, the quickest first. Only the last always finds one, and the worst state."""
+    """Ways to find a reason, the quickest first. Only the last always finds one, and the worst state.
+
+    Of many snapshots, the others look only at the likeliest.
+    """
 
     def __init__(self, study: Study, plan: Plan, verdict: Verdict, deadline: float) -> None:
         self._study, self._plan, self._deadline = study, plan, deadline
-        self._points = [state.point for state in verdict.states]
-        self._shed_anyway_mw = [0.0 if study.shed_cost is None else state.load_shed_mw for state in verdict.states]
+        self._verdicts, self._likeliest = verdict.states, likeliest_states(study).tolist()
+        self._points: dict[int, OperatingPoint] = {}
+        self._shed_anyway_mw: dict[int, float] = {}
         self._removals = [Removal(Grid.intact(study, new)) for new in plan]
 
     def by_bridge(self, entry: PlanEntry) -> Reason | None:
@@ -95,17 +105,36 @@ class _Inquiry:
     def in_full(self, entry: PlanEntry) -> Reason:
         required = self._study.lower[-1, entry.corridor - 1] >= self._plan[-1, entry.corridor - 1]
         spare = Reason(entry, f"No load is lost{'; --require asks for it' if required else ': it is spare'}.", 0.0)
-        return self._checked(entry, thorough=True) or spare
+        return self._checked(entry, True, self._most_missed(entry) if has_many_states(self._study) else None) or spare
 
-    def _scenarios(self, entry: PlanEntry) -> Iterator[tuple[int, Removal]]:
-        for scenario, state in enumerate(self._study.states):
-            if state.period >= self._study.years.index(entry.year):
-                yield scenario, self._removals[state.period]
+    @cached_property
+    def _shedding_mw(self) -> Floats:
+        return shedding_mw(self._study, self._plan, self._deadline)
 
-    def _checked(self, entry: PlanEntry, thorough: bool) -> Reason | None:
+    def _most_missed(self, entry: PlanEntry) -> list[int]:
+        """In each period, the state that sheds most more without the circuit."""
+        period, smaller = self._study.timeline.period, self._plan.copy()
+        smaller[self._study.years.index(entry.year) :, entry.corridor - 1] -= 1
+        anyway_mw = 0.0 if self._study.shed_cost is None else np.nan_to_num(self._shedding_mw)
+        more_mw = shedding_mw(self._study, smaller, self._deadline) - anyway_mw
+        return [int(np.where(period == one, more_mw, -np.inf).argmax()) for one in range(len(smaller))]
+
+    def _scenarios(self, entry: PlanEntry, among: list[int] | None = None) -> Iterator[tuple[int, Removal]]:
+        for scenario in among or self._likeliest:
+            if (period := self._study.states[scenario].period) < self._study.years.index(entry.year):
+                continue
+            if scenario not in self._points:
+                if time.monotonic() >= self._deadline:
+                    raise TimeoutError
+                verdict = self._verdicts[scenario]
+                self._points[scenario] = verdict.point
+                self._shed_anyway_mw[scenario] = 0.0 if self._study.shed_cost is None else verdict.load_shed_mw
+            yield scenario, self._removals[period]
+
+    def _checked(self, entry: PlanEntry, thorough: bool, among: list[int] | None = None) -> Reason | None:
         study, corridor = self._study, entry.corridor - 1
         misses: list[tuple[tuple[float, float], int, Served]] = []
-        for scenario, removal in self._scenarios(entry):
+        for scenario, removal in self._scenarios(entry, among):
             state, point = study.states[scenario], self._points[scenario]
             if misses and (not thorough or state.period > study.states[misses[0][1]].period):
                 break

@@ -30,7 +30,9 @@ def corridor_name(study: Study, corridor: int) -> str:
 def state_name(study: Study, state: OperatingState, outage: Outage | None = None) -> str:
     """Such as `in scenario "dry" in year 5 after the loss of a circuit on corridor 9 (2-6)`; empty for a lone state."""
     parts = []
-    if study.case.scenarios:
+    if study.case.snapshots is not None:
+        parts.append(f'in snapshot "{state.name}"')
+    elif study.case.scenarios:
         parts.append(f'in scenario "{state.name}"')
     if study.years[state.period] is not None:
         parts.append(f"in year {study.years[state.period]}")

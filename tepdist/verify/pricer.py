@@ -1,0 +1,77 @@
+"""Operates states on one grid at least cost: by certifying a claim where it can, and else by linear programs."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from tepdist.problem.arrays import Ints
+from tepdist.problem.states import UNSERVED_TOLERANCE_MW, Claimant, Dispatch
+from tepdist.problem.timeline import Conditions
+from tepdist.verify.certificate import Certifier
+from tepdist.verify.economic_dispatch import EconomicDispatch
+from tepdist.verify.grid import Grid
+from tepdist.verify.operated import OperatedBlock, Optimum
+from tepdist.verify.point import NOISE_MW
+from tepdist.verify.security import serve
+
+
+class Pricer:
+    """Each linear program is made when a state first needs it, and stays warm for the next."""
+
+    def __init__(self, grid: Grid, deadline: float, thorough: bool) -> None:
+        """Unless `thorough`, work on a block ends as soon as a state is known to fail."""
+        self.grid, self._study, self._deadline, self._thorough = grid, grid.study, deadline, thorough
+        self._allowed_mw = UNSERVED_TOLERANCE_MW if grid.study.shed_cost is None else math.inf
+
+    def operate(self, states: Ints, claimant: Claimant | None) -> OperatedBlock:
+        conditions = self._study.timeline.conditions(states)
+        block = OperatedBlock.blank(self._study, states)
+        if claimant is not None and self._certifier:
+            self._certifier.fill(block, conditions, claimant(states))
+        for row in np.flatnonzero(~block.holds).tolist():
+            block.holds[row] = self._solve(block, row, Conditions(*(figure[row] for figure in conditions)))
+            if not block.holds[row] and not self._thorough:
+                break
+        block.settle(self._study, conditions.load_mw)
+        return block
+
+    @cached_property
+    def _certifier(self) -> Certifier | None:
+        return Certifier.of(self.grid)
+
+    @cached_property
+    def _cheapest(self) -> EconomicDispatch:
+        return EconomicDispatch(self.grid, self._deadline)
+
+    @cached_property
+    def _least_shedding(self) -> EconomicDispatch:
+        return EconomicDispatch(self.grid, self._deadline, least_shedding=True)
+
+    def _solve(self, block: OperatedBlock, row: int, conditions: Conditions) -> bool:
+        """Fill in a row of the block. Returns whether its state holds."""
+        optimum, worst_mw = self._cheapest.solve(conditions), 0.0
+        if optimum is None and self._study.shed_cost is None and (least := self._least_shedding.solve(conditions)):
+            # Only a state that cannot serve all its load may shed, and then no more than it must.
+            worst_mw = float(least.point.dispatch.shed_mw.sum())
+            optimum = self._cheapest.solve(conditions, tolerated_mw=worst_mw + NOISE_MW / 2) or least
+        outage = optimum.point.limited_by if optimum else None
+        if optimum and self._study.security == "n-1" and (self._thorough or worst_mw < self._allowed_mw):
+            enough_mw = math.inf if self._thorough else self._allowed_mw
+            hints: dict[int | None, Dispatch] = {None: optimum.point.dispatch}
+            state = self._study.states[int(block.states[row])]
+            _, worst, outage = serve(self.grid, state, enough_mw, hints, deadline=self._deadline, explained=False)
+            worst_mw = worst.unserved_mw
+            optimum = None if worst.imbalance_mw > 0 else self._having_paid(worst_mw, optimum, conditions)
+        if optimum is None:
+            block.generation_mw[row] = block.shed_mw[row] = 0  # what a claim left there
+            return False
+        block.record(row, optimum)
+        block.worst_shed_mw[row], block.outage[row] = worst_mw, outage
+        return worst_mw < self._allowed_mw
+
+    def _having_paid(self, shed_mw: float, optimum: Optimum, conditions: Conditions) -> Optimum | None:
+        """The cheapest operation of the intact network, once its worst outage is charged for shedding this much."""
+        if self._study.economic and self._study.shed_cost is not None and shed_mw > optimum.point.unserved_mw:
+            return self._cheapest.solve(conditions, prepaid_mw=shed_mw)
+        return optimum
