@@ -16,8 +16,10 @@ from tepdist.cli.app import app
 from tepdist.cli.flags import StudyFlags
 from tepdist.store.reader import read_run
 from tepdist.store.records import Status
-from tepdist.views.result import check_json, status_json
+from tepdist.views.result import Result, check_json, status_json
 from tests.networks import ROOT
+from tests.reports import saved_run
+from tests.views.windy import ONE_CIRCUIT, windy_case, windy_study
 
 COMMANDS = typer.main.get_command(app).commands
 
@@ -53,7 +55,7 @@ def test_every_python_name_is_listed_and_the_functions_take_their_commands_flags
     assert {row[0].strip("`") for row in rows("python.md", "Name")} == {f"tepdist.{name}" for name in tepdist.__all__}
     for command in ("solve", "resume", "check"):
         keywords = inspect.signature(getattr(tepdist, command)).parameters.keys() - {"progress"}
-        assert keywords == {option.name for option in COMMANDS[command].params} - {"json", "candidates"}
+        assert keywords == {option.name for option in COMMANDS[command].params} - {"json", "candidates", "tables"}
     for name, attributes in rows("python.md", "Class"):
         kind = getattr(tepdist, name.strip("`"))
         public = {name for name in (*dir(kind), *(field.name for field in fields(kind))) if name[0] != "_"}
@@ -62,14 +64,17 @@ def test_every_python_name_is_listed_and_the_functions_take_their_commands_flags
     assert StudyFlags().keywords.keys() == inspect.signature(tepdist.check).parameters.keys() - {"case", "plan"}
 
 
-def test_every_json_field_status_and_file_is_listed(no_ray):
+def test_every_json_field_status_and_file_is_listed(no_ray, tmp_path):
+    total = Result.of(read_run(saved_run(tmp_path, windy_study(), [ONE_CIRCUIT])))
     result = tepdist.solve("garver6", redispatch=True, shed_cost=100, alternatives=1, within=0)
     listed = {name for row in rows("commands.md", "Field") for name in names(row[0])}
-    assert listed == status_json(read_run(result.run_dir)).keys() | {"reasons"}
+    assert listed == status_json(read_run(result.run_dir)).keys() | status_json(total._run).keys() | {"reasons"}
     assert {row[0].strip("`") for row in rows("commands.md", "Status")} == set(get_args(Status))
-    checked = check_json(tepdist.check("garver6", result))
-    assert checked.keys() == {field.name for field in fields(tepdist.CheckResult)}
-    for table, _, columns in rows("python.md", "Table")[:3]:
+    plain = {"holds", "cost", "investment", "load_shed_mw", "failure", "warnings", "flows", "dispatch"}
+    assert check_json(tepdist.check("garver6", result)).keys() == plain
+    checked = check_json(tepdist.check(windy_case(), total, objective="total"))
+    assert checked.keys() == names(dict(rows("python.md", "Class"))["`CheckResult`"])
+    for table, _, columns in rows("python.md", "Table")[:-1]:
         assert set(getattr(result, table.strip("`")).column_names) == names(columns) - {"link_mw"}
     files = {str(path.relative_to(result.run_dir)) for path in result.run_dir.rglob("*") if path.is_file()}
     assert files | {"stop"} == {name for row in rows("run-folder.md", "File") for name in names(row[0])}

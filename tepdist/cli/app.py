@@ -35,6 +35,7 @@ for command in (
     runs.status,
     runs.stop,
     runs.report,
+    runs.tables,
     compare.compare,
     cases.check,
     cases.convert,

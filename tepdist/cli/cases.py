@@ -8,6 +8,7 @@ from typer import Argument, Exit, Option
 
 from tepdist.cli.flags import CaseName, Json, StudyFlags, print_json, tell, with_study_flags
 from tepdist.cli.interrupts import TIDY_SECONDS, unwinding
+from tepdist.problem.quoting import shell_word
 
 
 @with_study_flags
@@ -15,18 +16,26 @@ def check(
     case: CaseName,
     plan: Annotated[Path, Argument(metavar="PLAN", help="A run folder or a plan file.")],
     flags: StudyFlags,
+    tables: Annotated[Path | None, Option(metavar="DIR", help="Write flows, prices and more there, as CSV.")] = None,
     json: Json = False,
 ) -> None:
     """Check whether a plan holds."""
     from tepdist.api.plans import plan_from
     from tepdist.views.printed import check_lines
     from tepdist.views.result import CheckResult, check_json
+    from tepdist.views.table_files import claim_folder, write_tables
 
     study = flags.study(case)
     notes: list[str] = []
     built = plan_from(plan, study, notes)
     tell(notes)
+    if tables is not None:
+        claim_folder(tables)  # now, since the check may be long
     checked = CheckResult.of(study, built, notes)
+    if tables is not None:
+        with unwinding(TIDY_SECONDS):
+            write_tables(checked._tables, tables)
+        tell([f"the tables are in {shell_word(tables)}"])
     print_json(check_json(checked)) if json else print(*check_lines(study, checked), sep="\n")
     raise Exit(0 if checked.holds else 1)
 
@@ -45,11 +54,12 @@ def convert(
     if plan is None:
         # A case with years is converted without the rate that a study of it would need.
         flags.keywords["discount_rate"] = flags.keywords["discount_rate"] or 0.0
-        write = partial(convert, study=flags.study(case))
+        write = partial(convert, study=flags.study(case, hints=False))
     else:
         from tepdist.store.reader import read_header
         from tepdist.store.study import FLAGS
-        from tepdist.verify.check import check_plan
+        from tepdist.views.operation import Dispatches, PlanOperation
+        from tepdist.views.outcome import outcome_of
 
         notes: list[str] = []
         if plan.is_dir() and flags.keywords == StudyFlags().keywords:
@@ -57,9 +67,10 @@ def convert(
             flags.keywords |= {name: getattr(planned, name) for name in FLAGS}
         study = flags.study(case)
         built = plan_from(plan, study, notes)
-        verdict = check_plan(study, built)
+        operation = PlanOperation(study, built)
+        verdict = outcome_of(operation)
         tell(notes + [f"warning: the plan fails: {verdict.failure}"] * (not verdict.holds))
-        write = partial(convert, study=study, plan=built, states=verdict.states)
+        write = partial(convert, study=study, plan=built, states=Dispatches(operation))
     with unwinding(TIDY_SECONDS):
         tell(write(case, out, candidates=flags.candidates))
     print(out)

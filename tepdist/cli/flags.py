@@ -72,15 +72,17 @@ class StudyFlags:
         self.keywords |= {"objective": objective, "lifetime": lifetime, "hours": hours}
         self.keywords |= {"security": security, "forbid": forbid or [], "require": require or []}
 
-    def study(self, name: str) -> "Study":
+    def study(self, name: str, hints: bool = True) -> "Study":
         """Tells the user at once how the case was read, and what is doubtful: the result may be hours away."""
         from tepdist.api.options import study_of
         from tepdist.formats.cases import read_case
-        from tepdist.problem.warnings import PREFIX, doubts_about
+        from tepdist.problem.warnings import PREFIX, doubts_about, hints_about, reading_notes
 
         case = read_case(name, self.candidates)
         tell(case.notes)
         study = study_of(case, **self.keywords)
+        tell(reading_notes(study)[len(case.notes) :])
+        tell(hints_about(study) if hints else ())
         tell(PREFIX + doubt for doubt in doubts_about(study))
         return study
 

@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import redirect_stdout, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -96,13 +97,14 @@ def status(
     from tepdist.views.live import progress_display
     from tepdist.views.printed import status_lines
     from tepdist.views.result import status_json
+    from tepdist.views.words import network_gap
 
     saved, seen = read_run(run), -1.0
     if watch:
         stream = verbatim(sys.stderr if json else sys.stdout)
         with suppress(KeyboardInterrupt), unwinding(), progress_display(stream) as show:
             while saved.state == "running" and not (reader_left(sys.stdout) or was_lost(sys.stdout)):
-                show(saved.moment(events_after=seen))
+                show(replace(saved.moment(events_after=seen), network_gap=network_gap(saved)))
                 seen = saved.events[-1].seconds if saved.events else seen
                 time.sleep(WATCH_SECONDS)
                 saved = read_run(run)
@@ -134,6 +136,25 @@ def report(
     with unwinding(TIDY_SECONDS):
         written = write_report(run, out)
     print(written)
+
+
+def tables(
+    run: RunFolder,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Default: tables, in the run folder.")] = None,
+) -> None:
+    """Write the flows, prices and other tables of a run's best plan, as CSV."""
+    from tepdist.problem.errors import InputError
+    from tepdist.store.reader import read_run
+    from tepdist.views.result import Result
+    from tepdist.views.table_files import write_tables
+
+    saved = read_run(run)
+    if not saved.plans:
+        raise InputError(*saved.damage, f"{run} has no plan")
+    tell(saved.damage)
+    with unwinding(TIDY_SECONDS):
+        written = write_tables(Result.of(saved)._tables, run / "tables" if out is None else out)
+    print(*written, sep="\n")
 
 
 def _run_and_print(call: Callable[..., "Result"], json: bool) -> None:

@@ -42,6 +42,16 @@ class Timeline:
     def period(self) -> Ints:
         return self._pairs[0]
 
+    @property
+    def scenario(self) -> Ints:
+        """Each state's position in `Case.scenarios`; 0 where there are none."""
+        return self._pairs[1]
+
+    @property
+    def snapshot(self) -> Ints:
+        """Each state's position in `Case.snapshots`; 0 where there are none."""
+        return self._pairs[2]
+
     @cached_property
     def hours(self) -> Floats:
         """That each state lasts in a year."""

@@ -29,6 +29,7 @@ class PricedBlock(NamedTuple):
     loading: Floats  # of each corridor's fullest circuit; 0 where unrated or unbuilt
     congested: Flags  # the corridors with a limit that has a price, intact or (if preventive) after an outage
     price: Floats  # of a MWh more load at each bus
+    worst_shed_mw: Floats  # in all, intact or after an outage
 
 
 class Bill(NamedTuple):
@@ -49,8 +50,9 @@ def priced_blocks(
         dispatch = block.generation_mw, block.shed_mw, block.link_mw
         flow_mw = grid.ohmic * block.ohmic_mw + grid.free * block.free_mw
         loading = np.maximum(abs(block.ohmic_mw), abs(block.free_mw)) / rating_mw
+        duals = block.congested, block.price
         yield PricedBlock(
-            block.states, block.holds, block.cost, *dispatch, flow_mw, loading, block.congested, block.price
+            block.states, block.holds, block.cost, *dispatch, flow_mw, loading, *duals, block.worst_shed_mw
         )
 
 

@@ -43,7 +43,10 @@ def _log_lines(stream: TextIO) -> Iterator[Callable[[Progress], None]]:
         risen = last and progress.lower_bound > last.lower_bound and waited >= BOUND_LINE_SECONDS
         if waited >= QUIET_LINE_SECONDS or progress.cost != last.cost or risen:
             cost, bound = _credited(progress.cost, progress.cost_by), _credited(progress.lower_bound, progress.bound_by)
-            print(f"{time}  incumbent {cost}  bound {bound}  gap {percent(progress.gap)}", file=stream, flush=True)
+            figures = f"incumbent {cost}  bound {bound}  gap {percent(progress.gap)}"
+            if progress.network_gap is not None:
+                figures = f"network gap {percent(progress.network_gap)}  {figures}"
+            print(f"{time}  {figures}", file=stream, flush=True)
             last = progress
 
     yield show
@@ -61,10 +64,14 @@ def _live_table(stream: TextIO) -> Iterator[Callable[[Progress], None]]:
     def show(progress: Progress) -> None:
         for event in progress.events:
             console.print(f"{clock(progress.seconds):>9}  {event}")
-        table = Table("time", "incumbent", "found by", "bound", "raised by", "gap", "workers", box=None)
-        cost, bound = figure(progress.cost), figure(progress.lower_bound)
-        cells = cost, progress.cost_by, bound, progress.bound_by, percent(progress.gap), str(progress.workers)
-        table.add_row(clock(progress.seconds), *cells)
+        cells: dict[str, str | None] = {"time": clock(progress.seconds)}
+        if progress.network_gap is not None:
+            cells["network gap"] = percent(progress.network_gap)
+        cells |= {"incumbent": figure(progress.cost), "found by": progress.cost_by}
+        cells |= {"bound": figure(progress.lower_bound), "raised by": progress.bound_by}
+        cells |= {"gap": percent(progress.gap), "workers": str(progress.workers)}
+        table = Table(*cells, box=None)
+        table.add_row(*cells.values())
         live.update(table, refresh=True)
 
     live.start()

@@ -10,7 +10,7 @@ from tepdist.problem.study import Study
 from tepdist.problem.warnings import PREFIX
 from tepdist.store.reader import SavedRun
 from tepdist.views.result import CheckResult, Result
-from tepdist.views.words import assumptions, clock, figure, headline, percent, run_warnings, why_it_stopped
+from tepdist.views.words import assumptions, clock, cost_lines, figure, headline, percent, run_warnings, why_it_stopped
 
 SHOWN_EVENTS = 10
 SHOWN_FLOWS = 5
@@ -45,7 +45,13 @@ def result_lines(result: Result) -> Iterator[str]:
     if result.alternatives:
         yield from ("", *_alternative_lines(run))
     yield from ("", headline(run))
-    if run.study.shed_cost is not None and result.cost is not None:
+    if run.study.economic:
+        yield from _run_cost_lines(run)
+        yield from _shedding_lines(result.load_shed_mw)
+    elif run.study.by_snapshots and run.study.shed_cost is not None and result.cost is not None:
+        yield f"Investment is {figure(result.investment)}."
+        yield from _shedding_lines(result.load_shed_mw)
+    elif run.study.shed_cost is not None and result.cost is not None:
         yield f"Investment is {figure(result.investment)}, and {figure(result.load_shed_mw)} MW of load is shed."
     yield why_it_stopped(run)
     yield from (f"  {reason}" for reason in result.reasons)
@@ -59,6 +65,7 @@ def status_lines(run: SavedRun) -> Iterator[str]:
     summary = run.summary
     yield study_line(run.study)
     yield headline(run)
+    yield from _run_cost_lines(run)
     if run.state == "running":
         yield f"State: running. Workers: {summary.workers}" + f", on {', '.join(summary.hosts)}" * bool(summary.hosts)
     elif run.state == "dead":
@@ -73,11 +80,51 @@ def status_lines(run: SavedRun) -> Iterator[str]:
 def check_lines(study: Study, checked: CheckResult) -> Iterator[str]:
     yield study_line(study)
     yield "The plan holds." if checked.holds else f"The plan fails: {checked.failure}."
-    yield f"Cost {figure(checked.cost)}, load shed {figure(round(checked.load_shed_mw, 3))} MW."
+    if not study.by_snapshots:
+        yield f"Cost {figure(checked.cost)}, load shed {figure(round(checked.load_shed_mw, 3))} MW."
+    elif checked.holds or checked.operating_cost is not None:
+        yield f"Cost {figure(checked.cost)}."
+        yield from cost_lines(study, checked.cost, checked.investment)
+        yield from _shedding_lines(checked.load_shed_mw)
+    else:
+        yield f"Investment is {figure(checked.investment)}."
     yield from warning_lines(checked.warnings)
-    if fullest := checked.flows.sort_by([("loading", "descending")]).slice(0, SHOWN_FLOWS).to_pylist():
+    if study.economic:
+        yield from _congestion_lines(checked) if checked.operating_cost is not None else ()
+    elif fullest := _fullest(checked):
         rows = [row | {"flow_mw": round(row["flow_mw"], 1), "loading": percent(row["loading"])} for row in fullest]
         yield from ("", "The fullest corridors:", table_text(rows))
+
+
+def _fullest(checked: CheckResult) -> list[dict[str, Any]]:
+    """The rows of `flows` with the highest loading. Of many snapshots, each corridor shows only its worst."""
+    rows: dict[Any, dict[str, Any]] = {}
+    for batch in checked._tables.batches("flows"):
+        corridor, loading = batch["corridor"].to_numpy(), batch["loading"].to_numpy()
+        order = np.argsort(-loading, kind="stable")
+        order = order[np.sort(np.unique(corridor[order], return_index=True)[1])]
+        for row in batch.take(order[:SHOWN_FLOWS]).to_pylist():
+            key = row["corridor"] if "snapshot" in row else len(rows)
+            if key not in rows or row["loading"] > rows[key]["loading"]:
+                rows[key] = row
+    return sorted(rows.values(), key=lambda row: -row["loading"])[:SHOWN_FLOWS]
+
+
+def _congestion_lines(checked: CheckResult) -> Iterator[str]:
+    ranked = checked.congestion.sort_by([("congested_hours", "descending"), ("rent", "descending")])
+    if rows := [row for row in ranked.slice(0, SHOWN_FLOWS).to_pylist() if row["congested_hours"] > 0]:
+        yield from ("", "The most congested corridors:", table_text(rows))
+    else:
+        yield from ("", "No corridor is congested.")
+
+
+def _run_cost_lines(run: SavedRun) -> list[str]:
+    return cost_lines(run.study, run.plans[0].cost, run.study.investment(run.plans[0].plan)) if run.plans else []
+
+
+def _shedding_lines(shed_mw: float | None) -> list[str]:
+    shown_mw = round(shed_mw or 0.0, 3)
+    return [f"Up to {figure(shown_mw)} MW of load is shed, in the worst snapshot."] if shown_mw else []
 
 
 def _alternative_lines(run: SavedRun) -> Iterator[str]:

@@ -9,7 +9,7 @@ from tepdist.problem.case import Scenario
 from tepdist.problem.study import Study
 from tepdist.store.reader import read_run
 from tepdist.views.printed import result_lines
-from tepdist.views.result import CheckResult, Result, result_json
+from tepdist.views.result import Result, result_json
 from tests.networks import make_case
 from tests.reports import saved_run
 
@@ -31,7 +31,7 @@ def result(folder, study, circuits):
     ],
 )
 def test_printing_a_result_needs_no_check(study, circuits, shed_mw, tmp_path, monkeypatch):
-    monkeypatch.setattr(CheckResult, "of", lambda *_: pytest.fail("the plan was checked again"))
+    monkeypatch.setattr("tepdist.views.result.outcome_of", lambda *_: pytest.fail("the plan was checked again"))
     found = result(tmp_path, study, circuits)
     assert result_json(found)["load_shed_mw"] == shed_mw
     assert list(result_lines(found))

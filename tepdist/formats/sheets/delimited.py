@@ -17,7 +17,7 @@ from tepdist.problem.errors import InputError
 _SEPARATORS = ",;\t|"
 _LINES_TO_HEADER = 60
 _WIDEST_HEADER = 200
-_FORMULA = re.compile(r"'*[=+\-@]")  # a spreadsheet would run such text, unless an apostrophe leads it
+FORMULA = re.compile(r"'*[=+\-@]")  # a spreadsheet would run such text, unless an apostrophe leads it
 _LAST_LINE = "\x00"
 
 
@@ -85,10 +85,10 @@ def _swallows_rows(cell: str, separator: str, width: int) -> bool:
 
 
 def unguarded(cell: str) -> str:
-    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+    return cell[1:] if cell.startswith("'") and FORMULA.match(cell) else cell
 
 
 def _written(cell: Cell) -> str:
     if not isinstance(cell, str):
         return plain(cell)
-    return f"'{cell}" if _FORMULA.match(cell) else cell
+    return f"'{cell}" if FORMULA.match(cell) else cell

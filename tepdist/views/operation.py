@@ -1,0 +1,137 @@
+"""How a plan runs the intact network, a block of states at a time, so that a year of hours takes little memory."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from tepdist.problem.arrays import Floats, Ints, Plan
+from tepdist.problem.errors import InputError
+from tepdist.problem.states import Claimant
+from tepdist.problem.study import Study
+from tepdist.views.totals import YearTotals, summed
+
+if TYPE_CHECKING:
+    from tepdist.verify.check import Verdict
+    from tepdist.verify.pricing import PricedBlock
+
+KEPT_CELLS = 6_000_000
+"""States times buses, corridors and generators. Up to this, about 100 MB, a plan is priced once for all its views."""
+
+
+class Flows(NamedTuple):
+    """Some states of one period. Each array has a row for each."""
+
+    period: int
+    states: Ints  # positions in `Study.states`
+    load_mw: Floats  # at each bus
+    dispatch_mw: Floats  # at each bus
+    shed_mw: Floats
+    link_mw: Floats
+    flow_mw: Floats
+    loading: Floats
+
+
+class PlanOperation:
+    """Nothing is worked out until it is asked for. All but `verdict` and `flows` need a study `by_snapshots`."""
+
+    def __init__(self, study: Study, plan: Plan) -> None:
+        self.study, self.plan = study, plan
+        self._verdict: Verdict | None = None
+        self._kept: list[PricedBlock] | None = None
+        self._years: list[YearTotals] | None = None
+
+    def verdict(self, deadline: float = math.inf) -> "Verdict":
+        from tepdist.verify.check import check_plan
+
+        self._verdict = self._verdict or check_plan(self.study, self.plan, deadline)
+        return self._verdict
+
+    def blocks(self, states: Ints | None = None, deadline: float = math.inf) -> Iterator["PricedBlock"]:
+        """Those of these states, or of all, that the plan serves. Past `deadline` it raises TimeoutError."""
+        for block in self._priced(states, deadline):
+            served = block.holds if states is None else block.holds & np.isin(block.states, states)
+            if served.all():
+                yield block
+            elif served.any():
+                yield block._replace(**{name: rows[served] for name, rows in block._asdict().items()})
+
+    def years(self, deadline: float = math.inf) -> list[YearTotals]:
+        if self._years is None:
+            years = [YearTotals(self.study) for _ in self.study.years]
+            for block in self.blocks(deadline=deadline):
+                years[self.study.timeline.period[block.states[0]]].add(block)
+            self._years = years
+        return self._years
+
+    def flows(self, states: Ints | None = None) -> Iterator[Flows]:
+        if not self.study.by_snapshots:
+            every = _verdict_flows(self.study, self.verdict())
+            return (flows for flows in every if states is None or flows.states[0] in states)
+        return map(self.flows_in, self.blocks(states))
+
+    def flows_in(self, block: "PricedBlock") -> Flows:
+        timeline = self.study.timeline
+        dispatch_mw = summed(block.generation_mw, timeline.plants.bus, len(self.study.case.buses))
+        at_buses = timeline.conditions(block.states).load_mw, dispatch_mw, block.shed_mw
+        period = int(timeline.period[block.states[0]])
+        return Flows(period, block.states, *at_buses, block.link_mw, block.flow_mw, block.loading)
+
+    def _priced(self, states: Ints | None, deadline: float) -> Iterator["PricedBlock"]:
+        from tepdist.verify.pricing import priced_blocks
+
+        if self._kept is not None:
+            yield from self._kept
+            return
+        study, kept = self.study, []
+        cells = len(study.timeline) * (len(study.case.buses) + len(study.case.corridors) + len(study.timeline.plants))
+        keeping = states is None and cells <= KEPT_CELLS
+        for block in priced_blocks(study, self.plan, states, claimant_for(study, self.plan), deadline):
+            kept += [block] * keeping
+            yield block
+        self._kept = kept if keeping else None
+
+
+class BusDispatch(NamedTuple):
+    dispatch_mw: Floats
+    shed_mw: Floats
+    link_mw: Floats
+
+
+class Dispatches(Sequence[BusDispatch]):
+    """How a plan serves each of `Study.states`. A snapshot is priced when it is asked for."""
+
+    def __init__(self, operation: PlanOperation) -> None:
+        self._operation = operation
+
+    def __len__(self) -> int:
+        return len(self._operation.study.states)
+
+    def __getitem__(self, position: Any) -> Any:
+        name = self._operation.study.states[position].name
+        for flows in self._operation.flows(np.array([position])):
+            return BusDispatch(flows.dispatch_mw[0], flows.shed_mw[0], flows.link_mw[0])
+        raise InputError(f'the plan cannot serve snapshot "{name}", so there is no dispatch for it; try --shed-cost')
+
+
+def claimant_for(study: Study, plan: Plan) -> Claimant | None:
+    return None
+
+
+def _verdict_flows(study: Study, verdict: "Verdict") -> Iterator[Flows]:
+    for position, (state, served) in enumerate(zip(study.states, verdict.states, strict=True)):
+        rows = state.load_mw, served.dispatch_mw, served.shed_mw, served.link_mw, served.flow_mw, served.loading
+        yield Flows(state.period, np.array([position]), *(row[None] for row in rows))
+
+
+def total_loads_mw(study: Study) -> Floats:
+    """In each state of a study `by_snapshots`."""
+    timeline = study.timeline
+    return np.concatenate([timeline.conditions(states).load_mw.sum(axis=1) for states in timeline.blocks()])
+
+
+def peak_states(study: Study) -> Ints:
+    """The state with the most load in each period of a study `by_snapshots`."""
+    load_mw, period = total_loads_mw(study), study.timeline.period
+    return np.array([np.argmax(np.where(period == one, load_mw, -np.inf)) for one in range(len(study.years))])
