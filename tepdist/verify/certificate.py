@@ -72,7 +72,7 @@ class Certifier:
             feasible, limits = readable & self._carry(block, conditions.load_mw), self._priced_limits(claims)
             block.price[:] = self._prices(claims.price, limits)
             gap = self._duality_gap(block, conditions, sheddable_mw, limits)
-        shed_mw, cost = block.shed_mw.sum(axis=1), hourly_cost(self._study, block.generation_mw, block.shed_mw.sum(1))
+        cost = hourly_cost(self._study, block.generation_mw, shed_mw := block.shed_mw.sum(axis=1))
         floor = FLOOR * self._typical_price * np.abs(conditions.load_mw).sum(axis=1)
         cheapest = gap <= DUALITY_GAP * np.maximum(np.abs(cost), floor)
         if not self._study.timeline.plants.cost_per_mwh.any():  # then any dispatch that sheds nothing is cheapest

@@ -68,6 +68,11 @@ class OperatedBlock(NamedTuple):
         self.generation_mw[row], self.shed_mw[row], self.link_mw[row] = point.dispatch
         self.ohmic_mw[row], self.free_mw[row] = point.ohmic_mw, point.free_mw
 
+    def clear(self, row: int) -> None:
+        """Take out whatever a claim left there."""
+        for figure in (self.generation_mw, self.shed_mw, self.link_mw, self.ohmic_mw, self.price):
+            figure[row] = 0
+
     def settle(self, study: Study, load_mw: Floats) -> None:
         """Once every dispatch is in, work out the costs, and turn the buses' duals into prices."""
         np.maximum(self.worst_shed_mw, self.shed_mw.sum(axis=1), out=self.worst_shed_mw)

@@ -20,6 +20,9 @@ MISMATCH_MW = 2e-7
 RESONANT = 1e5
 """Where 1 MW injected drives more than this round a loop, negative reactances all but cancel the others."""
 
+SIDES_AT_ONCE = 32
+"""Given many more right-hand sides, the BLAS under SuperLU starts threads."""
+
 
 class PowerFlow:
     """Flows are those on one circuit of each `standing` corridor.
@@ -83,7 +86,7 @@ class PowerFlow:
         flows, sides = self._idle_mw + np.zeros((len(injection_mw), 1)), np.zeros((len(injection_mw), self.size))
         sides[:, : self._buses] = injection_mw
         for _ in range(2):
-            flows += self._response(sides)
+            flows += self._flows_of(self._solve_each(sides))
             sides[:, : self._buses] = injection_mw - (self._outflows @ flows.T).T
             spend(2e-4 + 2e-8 * flows.size)
             if (mismatch_mw := np.abs(sides).max(axis=1)).max() < MISMATCH_MW / 10:
@@ -96,7 +99,7 @@ class PowerFlow:
         places = np.append(each, each), np.append(self.plus, self.minus)
         sides = (weights @ sparse.csr_array((np.append(self.gain, -self.gain), places), shape)).toarray()
         spend(4e-4 + 2e-8 * sides.size)
-        return self.factors.solve(sides.T, "T").T[:, : self._buses]
+        return self._solve_each(sides, "T")[:, : self._buses]
 
     def ptdf(self, start: Ints, end: Ints) -> Floats:
         """A row for each pair of buses: the flows that 1 MW drives from `start` to `end`, within one island."""
@@ -119,7 +122,14 @@ class PowerFlow:
         return sparse.csr_array((np.append(self.circuits, -self.circuits) * 1.0, places), (self._buses, len(each)))
 
     def _response(self, sides: Floats) -> Floats:
-        unknowns = self.factors.solve(sides.T).T
+        return self._flows_of(self.factors.solve(sides.T).T)
+
+    def _solve_each(self, sides: Floats, transposed: str = "N") -> Floats:
+        """The unknowns for each row of right-hand sides."""
+        chunks = range(0, len(sides), SIDES_AT_ONCE)
+        return np.concatenate([self.factors.solve(sides[at : at + SIDES_AT_ONCE].T, transposed).T for at in chunks])
+
+    def _flows_of(self, unknowns: Floats) -> Floats:
         return self.gain * (unknowns.take(self.plus, axis=-1) - unknowns.take(self.minus, axis=-1))
 
     def _outflow_mw(self, flows: Floats) -> Floats:

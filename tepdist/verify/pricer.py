@@ -64,7 +64,7 @@ class Pricer:
             worst_mw = worst.unserved_mw
             optimum = None if worst.imbalance_mw > 0 else self._having_paid(worst_mw, optimum, conditions)
         if optimum is None:
-            block.generation_mw[row] = block.shed_mw[row] = 0  # what a claim left there
+            block.clear(row)
             return False
         block.record(row, optimum)
         block.worst_shed_mw[row], block.outage[row] = worst_mw, outage
