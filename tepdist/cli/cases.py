@@ -58,8 +58,7 @@ def convert(
     else:
         from tepdist.store.reader import read_header
         from tepdist.store.study import FLAGS
-        from tepdist.views.operation import Dispatches, PlanOperation
-        from tepdist.views.outcome import outcome_of
+        from tepdist.views.operation import PlanOperation
 
         notes: list[str] = []
         if plan.is_dir() and flags.keywords == StudyFlags().keywords:
@@ -67,10 +66,9 @@ def convert(
             flags.keywords |= {name: getattr(planned, name) for name in FLAGS}
         study = flags.study(case)
         built = plan_from(plan, study, notes)
-        operation = PlanOperation(study, built)
-        verdict = outcome_of(operation)
+        verdict = PlanOperation(study, built).verdict()
         tell(notes + [f"warning: the plan fails: {verdict.failure}"] * (not verdict.holds))
-        write = partial(convert, study=study, plan=built, states=Dispatches(operation))
+        write = partial(convert, study=study, plan=built, states=verdict.states)
     with unwinding(TIDY_SECONDS):
         tell(write(case, out, candidates=flags.candidates))
     print(out)

@@ -1,13 +1,12 @@
 """How a plan runs the intact network, a block of states at a time, so that a year of hours takes little memory."""
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from tepdist.problem.arrays import Floats, Ints, Plan
-from tepdist.problem.errors import InputError
 from tepdist.problem.states import Claimant
 from tepdist.problem.study import Study
 from tepdist.views.totals import YearTotals, summed
@@ -45,7 +44,8 @@ class PlanOperation:
     def verdict(self, deadline: float = math.inf) -> "Verdict":
         from tepdist.verify.check import check_plan
 
-        self._verdict = self._verdict or check_plan(self.study, self.plan, deadline)
+        if self._verdict is None:
+            self._verdict = check_plan(self.study, self.plan, deadline, claimant_for(self.study, self.plan))
         return self._verdict
 
     def blocks(self, states: Ints | None = None, deadline: float = math.inf) -> Iterator["PricedBlock"]:
@@ -93,28 +93,6 @@ class PlanOperation:
         self._kept = kept if keeping else None
 
 
-class BusDispatch(NamedTuple):
-    dispatch_mw: Floats
-    shed_mw: Floats
-    link_mw: Floats
-
-
-class Dispatches(Sequence[BusDispatch]):
-    """How a plan serves each of `Study.states`. A snapshot is priced when it is asked for."""
-
-    def __init__(self, operation: PlanOperation) -> None:
-        self._operation = operation
-
-    def __len__(self) -> int:
-        return len(self._operation.study.states)
-
-    def __getitem__(self, position: Any) -> Any:
-        name = self._operation.study.states[position].name
-        for flows in self._operation.flows(np.array([position])):
-            return BusDispatch(flows.dispatch_mw[0], flows.shed_mw[0], flows.link_mw[0])
-        raise InputError(f'the plan cannot serve snapshot "{name}", so there is no dispatch for it; try --shed-cost')
-
-
 def claimant_for(study: Study, plan: Plan) -> Claimant | None:
     return None
 
@@ -125,13 +103,8 @@ def _verdict_flows(study: Study, verdict: "Verdict") -> Iterator[Flows]:
         yield Flows(state.period, np.array([position]), *(row[None] for row in rows))
 
 
-def total_loads_mw(study: Study) -> Floats:
-    """In each state of a study `by_snapshots`."""
-    timeline = study.timeline
-    return np.concatenate([timeline.conditions(states).load_mw.sum(axis=1) for states in timeline.blocks()])
-
-
 def peak_states(study: Study) -> Ints:
     """The state with the most load in each period of a study `by_snapshots`."""
-    load_mw, period = total_loads_mw(study), study.timeline.period
+    timeline, period = study.timeline, study.timeline.period
+    load_mw = np.concatenate([timeline.conditions(states).load_mw.sum(axis=1) for states in timeline.blocks()])
     return np.array([np.argmax(np.where(period == one, load_mw, -np.inf)) for one in range(len(study.years))])

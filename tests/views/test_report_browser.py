@@ -15,6 +15,7 @@ from tests.networks import make_case, paper_case
 from tests.processes import PATIENCE
 from tests.reports import comparison_tables, saved_run
 from tests.tiny import garver_plan, garver_through_the_years
+from tests.views.windy import ONE_CIRCUIT, windy_case, windy_study
 
 SCRIPT, LINK = "<script>alert(1)</script>", '<a href="x">&amp;</a>'
 LAPTOP, PHONE = {"width": 1366, "height": 768}, {"width": 390, "height": 844}
@@ -159,3 +160,16 @@ def test_the_comparison_keeps_names_as_text(browser, tmp_path):
         assert page.locator(".legendtext").all_text_contents() == ["portfolio", LINK]
         assert page.locator("main a").count() == 0
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+@pytest.mark.parametrize("size", [LAPTOP, PHONE])
+def test_a_total_cost_has_a_map_of_prices_that_follows_the_snapshot(browser, size, tmp_path):
+    folder = saved_run(tmp_path, windy_study(windy_case(wind=SCRIPT)), [ONE_CIRCUIT])
+    prices = "() => priceMap.data.find(({ name }) => name === 'prices').marker.color"
+    with opened(browser, write_report(folder), size) as page:
+        page.wait_for_selector("#price-map[data-drawn]")
+        assert page.evaluate(prices) == [37.5, 47.5]
+        page.select_option("#price-state", label="peak load: windy")
+        assert page.evaluate(prices) == [0, 40]
+        assert page.locator("#operation .chart.js-plotly-plot").count() == 3
+        assert page.evaluate("() => document.documentElement.scrollWidth") <= size["width"]

@@ -85,9 +85,9 @@ def test_tables_are_the_same_in_many_blocks_and_a_small_study_is_priced_once(kep
 def test_a_plan_that_fails_a_snapshot_has_no_operating_cost_and_no_rows_for_it():
     study = windy_study(windy_case(gas_mw=0, repeats=2))
     checked = CheckResult.of(study, ONE_CIRCUIT)
-    assert (checked.holds, checked.operating_cost, checked.cost) == (False, None, 1e6)
+    assert (checked.holds, checked.operating_cost, checked.investment) == (False, None, 1e6)
     assert checked.load_shed_mw == pytest.approx(30)
-    assert "30 MW of load is not served" in checked.failure
+    assert '30 MW of load is not served in snapshot "calm 0"' in checked.failure
     assert "2 of 4 snapshots fail" in checked.failure
     assert set(checked.prices["snapshot"].to_pylist()) == {"windy 0", "windy 1"}
     nowhere = CheckResult.of(study, NOTHING)

@@ -31,10 +31,10 @@ def step_line(name: str, points: Iterable[tuple[float, float | None, str]], end:
         kept = [kept[index] for index in np.linspace(0, len(kept) - 1, MOST_POINTS).astype(int)]
     kept += [(max(end, seconds), value, "") for seconds, value, _ in kept[-1:]]
     return {
-        "name": _as_text(name),
+        "name": as_text(name),
         "x": [round(seconds, 2) for seconds, _, _ in kept],
         "y": [value for _, value, _ in kept],
-        "text": ["<br>".join(map(_as_text, filter(None, (name, note)))) for _, _, note in kept],
+        "text": ["<br>".join(map(as_text, filter(None, (name, note)))) for _, _, note in kept],
         "hovertemplate": "%{text}<br>%{y:,.8~r} at %{x} s<extra></extra>",
         "mode": "lines",
         **style,
@@ -42,14 +42,14 @@ def step_line(name: str, points: Iterable[tuple[float, float | None, str]], end:
     }
 
 
-def cost_figure(traces: Sequence[Trace]) -> dict[str, Any] | None:
-    """None where there is nothing to draw."""
+def cost_figure(traces: Sequence[Trace], floor: float = 0.0) -> dict[str, Any] | None:
+    """None where there is nothing to draw. Only the cost above `floor` counts towards the headroom."""
     if not (traces := [trace for trace in traces if trace["x"]]):
         return None
     first, last = min(trace["x"][0] for trace in traces), max(trace["x"][-1] for trace in traces)
     values, finals = [value for trace in traces for value in trace["y"]], [trace["y"][-1] for trace in traces]
-    top = min(max(values), max(finals) * (1 + HEADROOM))
-    bottom = max(min(values), min(finals) * (1 - HEADROOM))
+    top = min(max(values), max(finals) + HEADROOM * (max(finals) - floor))
+    bottom = max(min(values), min(finals) - HEADROOM * (min(finals) - floor))
     margin = 0.05 * (top - bottom or top or 1)
     time = {"type": "log", "dtick": "D2", "minorloglabels": "complete"} if last > LOG_TIME_RATIO * first else {}
     return {
@@ -61,6 +61,16 @@ def cost_figure(traces: Sequence[Trace]) -> dict[str, Any] | None:
     }
 
 
-def _as_text(name: str) -> str:
+def gap_figure(points: Iterable[tuple[float, float | None, str]], end: float) -> dict[str, Any] | None:
+    """The network gap, given as a fraction, against time."""
+    percents = ((seconds, None if gap is None else 100 * gap, note) for seconds, gap, note in points)
+    hover = "%{text}<br>%{y:.2f} % at %{x} s<extra></extra>"
+    figure = cost_figure([step_line("Network gap", percents, end, hovertemplate=hover, line={"color": COLOURS[2]})])
+    if figure:
+        figure["layout"]["yaxis"] = {"title": "network gap, %", "range": [-2, 102]}
+    return figure
+
+
+def as_text(name: str) -> str:
     """Plotly reads some tags in its labels."""
     return html.escape(name, quote=False)

@@ -1,40 +1,40 @@
-"""What the page's script needs to draw the network in each scenario."""
+"""What the page's script needs to draw the network in each scene."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from tepdist.problem.arrays import Floats, Plan
+from tepdist.problem.entries import PlanEntry
 from tepdist.problem.study import Study
-from tepdist.verify.check import Verdict
-from tepdist.verify.reasons import Reason
 from tepdist.views.report.layout import has_coordinates, positions
+from tepdist.views.report.scenes import Scene
+
+SHARES = "loading", "congested"
 
 
-def network_data(study: Study, plan: Plan, verdict: Verdict | None, reasons: Sequence[Reason]) -> dict[str, Any]:
-    """With no verdict, as for a run with no plan, there are no flows."""
+def network_data(
+    study: Study, plan: Plan, scenes: Sequence[Scene], reasons: Sequence[tuple[PlanEntry, str]]
+) -> dict[str, Any]:
+    """A reason says what happens with one circuit fewer."""
     case, corridors = study.case, study.case.corridors
     points = positions(case, study.existing + plan[-1] > 0)
     points = (points - points.min(axis=0)) / (np.ptp(points, axis=0).max() or 1)
     states = [
         {
-            "name": _title(state.name, study.years[state.period]),
-            "built": plan[state.period].tolist(),
+            "name": scene.name,
+            "built": plan[scene.period].tolist(),
             "reason": {
-                reason.entry.corridor - 1: reason.words
-                for reason in reasons
-                if study.years.index(reason.entry.year) <= state.period
+                entry.corridor - 1: words for entry, words in reasons if study.years.index(entry.year) <= scene.period
             },
-            "load": _rounded(state.load_mw),
-            "most": _rounded(state.gen_max_mw),
+            "load": _rounded(scene.load_mw),
+            "most": _rounded(scene.most_mw),
+            **{name: _rounded(values, 4 if name in SHARES else 2) for name, values in scene.figures.items()},
         }
-        for state in study.states
+        for scene in scenes
     ]
-    for shown, served in zip(states, verdict.states if verdict else (), strict=False):
-        shown["flow"], shown["loading"] = _rounded(served.flow_mw), _rounded(served.loading, 4)
-        shown["dispatch"], shown["shed"] = _rounded(served.dispatch_mw), _rounded(served.shed_mw)
-        shown["link"] = _rounded(served.link_mw)
     return {
         "schematic": not has_coordinates(case),
         "buses": {"name": case.buses.name, "x": _rounded(points[:, 0], 6), "y": _rounded(points[:, 1], 6)},
@@ -50,10 +50,6 @@ def network_data(study: Study, plan: Plan, verdict: Verdict | None, reasons: Seq
     }
 
 
-def _title(scenario: str, year: int | None) -> str:
-    return scenario if year is None else f"{scenario} (year {year})"
-
-
 def _rounded(values: Floats, decimals: int = 2) -> list[float | None]:
     """JSON has no infinity, so an unlimited figure is null."""
-    return [value if np.isfinite(value) else None for value in np.round(values, decimals).tolist()]
+    return [(value or 0) if math.isfinite(value) else None for value in np.round(values, decimals).tolist()]

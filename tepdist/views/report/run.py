@@ -1,27 +1,33 @@
 """The page that shows one run: its plan, the reasons for it, its alternatives and its progress."""
 
+import math
 import time
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from tepdist.problem.arrays import Plan
+from tepdist.problem.arrays import Floats, Plan
 from tepdist.problem.entries import entries_of
 from tepdist.problem.errors import InputError
 from tepdist.problem.study import Study
+from tepdist.problem.warnings import hints_about, reading_notes
 from tepdist.problem.work import Alternatives
 from tepdist.store.files import write_bytes
 from tepdist.store.pool import near_best
 from tepdist.store.reader import SavedRun, read_run
-from tepdist.verify.check import Verdict, check_plan
-from tepdist.verify.reasons import reasons_for
-from tepdist.views.report.curves import COLOURS, cost_figure, step_line
+from tepdist.store.records import network_gap_of
+from tepdist.verify.reasons import Reason, reasons_for
+from tepdist.views.operation import PlanOperation
+from tepdist.views.outcome import outcome_of
+from tepdist.views.report.curves import COLOURS, cost_figure, gap_figure, step_line
+from tepdist.views.report.economics import Worth, building_nothing, last_year, worths_of
 from tepdist.views.report.network import network_data
 from tepdist.views.report.page import render
-from tepdist.views.words import assumptions, run_warnings, why_it_stopped
+from tepdist.views.report.scenes import scenes_of
+from tepdist.views.words import assumptions, network_gap, run_warnings, span_words, why_it_stopped
 
 CHECK_SECONDS = 30.0
 REASON_SECONDS = 30.0
@@ -46,34 +52,57 @@ def write_report(run_dir: Path, out: Path | None = None) -> Path:
 def run_page(run: SavedRun) -> str:
     study = run.study
     plan = run.plans[0].plan if run.plans else np.zeros(study.shape, np.int64)
-    verdict, whole = _checked(study, plan) if run.plans else (None, True)
-    # A reason counts what is lost beyond the plan's own shedding, which only the whole check gives.
-    reasons = reasons_for(study, plan, REASON_SECONDS if whole or study.shed_cost is None else 0, verdict)
+    operation = _checked(study, plan) if run.plans else None
+    whole = operation is None or operation.study is study
+    reasons, scenes = _reasons(study, operation, whole) if operation else [], scenes_of(study, operation)
+    priced = operation if study.economic else None
     return render(
         "run.html",
         run=run,
         study=study,
-        verdict=verdict,
+        verdict=outcome_of(operation) if operation else None,
         intact_only=not whole,
         twinned=_twinned(study),
         warnings=run_warnings(run),
+        notes=[*reading_notes(study), *hints_about(study)],
         why=why_it_stopped(run),
         assumptions=assumptions(study),
+        span=span_words(study) if study.economic else None,
+        network_gap=network_gap(run),
+        nothing=building_nothing(study, CHECK_SECONDS) if priced else None,
+        year=last_year(priced) if priced else None,
         reasons=sorted(reasons, key=lambda reason: (reason.entry.year or 0, -reason.entry.cost)),
-        loading=np.max([state.loading for state in verdict.states], axis=0) if verdict else None,
-        network=network_data(study, plan, verdict, reasons),
+        loading=_highest_loading(operation) if operation else None,
+        network=network_data(study, plan, scenes, [(reason.entry, reason.words) for reason in reasons]),
         alternatives=_alternatives(run) if run.plans else None,
         progress=_progress(run),
+        gap_progress=_gap_progress(run),
         strategies=sorted(run.strategies, key=lambda tally: -tally.seconds),
     )
 
 
-def _checked(study: Study, plan: Plan) -> tuple[Verdict, bool]:
-    """The plan's verdict, and whether it is whole. The run has verified the plan, so outages may be left out here."""
-    if study.outages:
-        with suppress(TimeoutError):
-            return check_plan(study, plan, time.monotonic() + CHECK_SECONDS), True
-    return check_plan(replace(study, security="none"), plan), not study.outages
+def _checked(study: Study, plan: Plan) -> PlanOperation:
+    """The run has verified the plan, so if its outages take too long here, this is for a study without them."""
+    operation = PlanOperation(study, plan)
+    try:
+        outcome_of(operation, time.monotonic() + CHECK_SECONDS if study.outages else math.inf)
+    except TimeoutError:
+        return PlanOperation(replace(study, security="none"), plan)
+    return operation
+
+
+def _reasons(study: Study, operation: PlanOperation, whole: bool) -> Sequence[Reason | Worth]:
+    """A reason counts what is lost beyond the plan's own shedding or cost, which only the whole check gives."""
+    if study.by_snapshots:
+        return worths_of(study, operation.plan, REASON_SECONDS if whole else 0)
+    seconds = REASON_SECONDS if whole or study.shed_cost is None else 0
+    return reasons_for(study, operation.plan, seconds, operation.verdict())
+
+
+def _highest_loading(operation: PlanOperation) -> Floats:
+    if operation.study.by_snapshots:
+        return np.max([year.highest_loading for year in operation.years()], axis=0)
+    return np.max([state.loading for state in operation.verdict().states], axis=0)
 
 
 def _twinned(study: Study) -> list[bool]:
@@ -101,9 +130,17 @@ def _progress(run: SavedRun) -> dict[str, Any] | None:
     end = run.summary.seconds
     costs = ((step.seconds, step.cost, step.strategy) for step in run.progress)
     bounds = ((step.seconds, step.lower_bound or None, step.strategy) for step in run.progress)
-    return cost_figure(
-        [
-            step_line("Best plan", costs, end, mode="lines+markers", marker={"size": 5}, line={"color": COLOURS[1]}),
-            step_line("Lower bound", bounds, end, line={"color": COLOURS[0], "dash": "dot"}),
-        ]
-    )
+    lines = [
+        step_line("Best plan", costs, end, mode="lines+markers", marker={"size": 5}, line={"color": COLOURS[1]}),
+        step_line("Lower bound", bounds, end, line={"color": COLOURS[0], "dash": "dot"}),
+    ]
+    floor = run.study.copper_plate_cost
+    if floor and run.progress:
+        style = {"color": COLOURS[-1], "dash": "dash", "width": 1}
+        lines.append(step_line("Copper plate", [(run.progress[0].seconds, floor, "")], end, line=style))
+    return cost_figure(lines, floor)
+
+
+def _gap_progress(run: SavedRun) -> dict[str, Any] | None:
+    gaps = ((one.seconds, network_gap_of(run.study, one.cost, one.lower_bound), one.strategy) for one in run.progress)
+    return gap_figure(gaps, run.summary.seconds)

@@ -29,6 +29,7 @@ function sceneOf(network, state, places, unbuilt) {
     most: state.most[index] ?? Infinity,
     dispatch: state.dispatch?.[index],
     shed: state.shed?.[index],
+    price: state.price?.[index],
     neighbours: [],
   }));
   const drawnBetween = new Map();
@@ -58,6 +59,7 @@ function sceneOf(network, state, places, unbuilt) {
       reason: state.reason[index],
       flow: state.flow?.[index],
       loading: state.loading?.[index],
+      congested: state.congested?.[index],
     }))
     .filter((line) => line.standing || unbuilt)
     .sort((a, b) => b.standing - a.standing)
@@ -70,18 +72,23 @@ function flowWords({ flow, start, end }) {
   return flow !== undefined && `${number(Math.abs(flow))} MW towards ${(flow < 0 ? start : end).name}`;
 }
 
+const corridorTitle = ({ start, end, index }) => `${start.name}-${end.name} (corridor ${index + 1})`;
+const congestionWords = ({ congested }) => congested && `Congested ${number(100 * congested)} % of the time`;
+
 function corridorHover(line) {
-  return hoverText(`${line.start.name}-${line.end.name} (corridor ${line.index + 1})`, [
+  return hoverText(corridorTitle(line), [
     `Circuits: ${line.existing} existing, ${line.built} new`,
     `Each: ${line.capacity === null ? "unrated" : `${number(line.capacity)} MW`}, cost ${number(line.cost)}`,
     line.standing && flowWords(line),
     line.standing && line.capacity && line.loading !== undefined && `Loading: ${Math.round(100 * line.loading)} %`,
+    congestionWords(line),
     line.built && `With one circuit fewer: ${line.reason}`,
   ]);
 }
 
 function busHover(bus) {
   return hoverText(`Bus ${bus.name}`, [
+    bus.price !== undefined && `Price: ${bus.price.toLocaleString("en")} a MWh`,
     bus.load && `Load: ${number(bus.load)} MW`,
     bus.shed && `Shed: ${number(bus.shed)} MW`,
     bus.most && `Generation: ${bus.dispatch === undefined ? "up to" : `${number(bus.dispatch)} of`} ${number(bus.most)} MW`,
@@ -91,14 +98,14 @@ function busHover(bus) {
 const busSize = (bus, scale) => scale * (bus.most ? 10 : bus.load ? 9 : 6);
 const points = (places) => ({ x: places.map(({ x }) => x), y: places.map(({ y }) => y) });
 
+function pathShape(paths, line) {
+  const path = paths.map((places) => `M${places.map(({ x, y }) => `${x.toFixed(6)},${y.toFixed(6)}`).join("L")}`).join("");
+  return { type: "path", layer: "below", path, line };
+}
+
 /** One shape for each style of line, since a trace would put an element on the page for every corridor. */
 function shapesOf({ lines, links }, scale) {
-  const stroke = (chosen, line) => ({
-    type: "path",
-    layer: "below",
-    path: chosen.map(({ path }) => `M${path.map(({ x, y }) => `${x.toFixed(6)},${y.toFixed(6)}`).join("L")}`).join(""),
-    line: { ...line, width: line.width * Math.sqrt(scale) },
-  });
+  const stroke = (chosen, line) => pathShape(chosen.map(({ path }) => path), { ...line, width: line.width * Math.sqrt(scale) });
   const standing = lines.filter((line) => line.standing);
   const band = (line) => LOADINGS.find(({ under }) => (line.loading ?? 0.6) < under);
   return [
