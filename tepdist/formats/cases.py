@@ -31,6 +31,7 @@ def bundled_cases() -> dict[str, str]:
         "northeast87-p1": "Brazil's 87-bus north-northeast system, plan P1",
         "northeast87-p2": "The same network with the heavier load of plan P2",
         "northeast87": "Both plans as one study: P1 in year 0 and P2 in year 6 (the years are our own choice)",
+        "goc500-year": "500 buses in a windy year of 24 snapshots, for --objective total --shed-cost 3000",
     }
 
 

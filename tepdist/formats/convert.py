@@ -19,20 +19,21 @@ from tepdist.formats.matpower.network import (
     network_of_script,
     network_of_tables,
 )
-from tepdist.formats.matpower.operation import Operation, set_operation
+from tepdist.formats.matpower.operation import Operation, cheapest_outputs, set_operation
 from tepdist.formats.matpower.reader import is_matpower, open_script
 from tepdist.formats.remarks import Remarks, quoted
 from tepdist.formats.sheets.delimited import csv_text
 from tepdist.formats.sheets.files import TABLE_SUFFIXES
 from tepdist.formats.sheets.workbooks import workbook_bytes
-from tepdist.formats.tables.writer import guide, tables_of
+from tepdist.formats.tables.writer import guide, is_priced, tables_of
 from tepdist.problem.arrays import Plan
-from tepdist.problem.case import Buses, Case, Scenario
+from tepdist.problem.case import NO_PROFILE, Buses, Case, Plants, Scenario
 from tepdist.problem.errors import InputError
 from tepdist.problem.study import Study
 
 USUAL_CANDIDATES = 6  # rows of `ne_branch` for a corridor with no limit
 MOST_CANDIDATES = 100
+MOST_WORKBOOK_FACTORS = 3_000_000  # at up to 50 bytes each, a workbook with many more is too large to be read back
 
 
 def convert(
@@ -65,8 +66,13 @@ def convert(
         else:
             text, notes = _matpower(case, study.max_new if study else None, own, out.stem)
         _publish(out, text.encode())
-        return notes + _lost_in_matpower(case, own)
-    notes = ["AC data and generators' costs are left out, and generators are summed by bus"] * from_matpower
+        return notes + _lost_in_matpower(case, own) + (_lost_costs(case) if own is None else [])
+    notes = ["AC data are left out, and a generator has a row for each segment of its cost"] * from_matpower
+    notes += _lost_costs(case)
+    if suffix == ".xlsx" and case.snapshots is not None and case.snapshots.factors.size > MOST_WORKBOOK_FACTORS:
+        raise InputError(
+            f"{out}: a workbook takes at most {MOST_WORKBOOK_FACTORS:,} factors of profiles; write a folder"
+        )
     if study and plan is not None:
         case = _expanded_case(study, plan)
         notes += ["the plan's years are lost: all its circuits are written as existing"] * (len(study.years) > 1)
@@ -94,10 +100,44 @@ def _source_network(case: Case, path: Path, candidates: str | Path | None) -> Ne
 
 
 def _table_network(case: Case, figures: Buses | Scenario) -> Network:
+    """A scenario gives generation only by bus."""
+    if isinstance(figures, Buses) and case.plants is not None:
+        return network_of_tables(case, figures.load_mw, case.plants)
+    least = case.buses.gen_min_mw if figures.gen_min_mw is None else figures.gen_min_mw
     given = [column for column in (figures.gen_mw, figures.gen_max_mw) if column is not None]
-    if figures.gen_min_mw is not None:
-        case = replace(case, buses=replace(case.buses, gen_min_mw=figures.gen_min_mw))
-    return network_of_tables(case, figures.load_mw, given[0], given[-1])
+    at = np.flatnonzero(np.any([*given, np.minimum(least, given[-1])], axis=0))
+    names, free = tuple(case.buses.name[bus] for bus in at), np.zeros(len(at))
+    plants = Plants(names, at, given[0][at], given[-1][at], least[at], free, free, np.full(len(at), NO_PROFILE))
+    return network_of_tables(case, figures.load_mw, plants)
+
+
+def _network_in_state(study: Study, state: int, own: Network | None, operation: Operation) -> Network:
+    if not study.by_snapshots:
+        name = study.states[state].name
+        network = own or _table_network(
+            study.case, next((one for one in study.case.scenarios if one.name == name), study.case.buses)
+        )
+        set_operation(network, operation, study.redispatch)
+        return network
+    (load_mw,), (least,), (most,) = study.timeline.conditions(np.array([state]))
+    priced = replace(study.timeline, priced=not study.case.cost_faults).plants
+    plants = replace(priced, gen_mw=None, gen_max_mw=most, gen_min_mw=least)
+    output_mw = cheapest_outputs(plants, operation.dispatch_mw)
+    if own is not None:  # its generators have names of their own, and the steps of each follow one another
+        output_mw = np.add.reduceat(output_mw, np.sort(np.unique(plants.name, return_index=True)[1]))
+    network = own or network_of_tables(study.case, load_mw, plants)
+    set_operation(network, operation, study.redispatch, output_mw)
+    return network
+
+
+def _heaviest_state(study: Study) -> int:
+    """Of those in the last period."""
+    if not study.by_snapshots:
+        return max(range(len(study.states)), key=lambda at: (study.states[at].period, study.states[at].load_mw.sum()))
+    timeline = study.timeline
+    last = np.flatnonzero(timeline.period == timeline.period[-1])
+    loads = [timeline.conditions(block).load_mw.sum(axis=1) for block in timeline.blocks(last)]
+    return int(last[np.concatenate(loads).argmax()])
 
 
 def _matpower(case: Case, cap: int | None, own: Network | None, name: str) -> tuple[str, list[str]]:
@@ -115,6 +155,8 @@ def _matpower(case: Case, cap: int | None, own: Network | None, name: str) -> tu
         notes.append("routes are lost: corridors no longer share route_max_new, which may lower the cost")
     if case.scenarios:
         notes.append("scenarios and years are lost: the file has the load and generation of the buses table")
+    if case.snapshots is not None:
+        notes.append("snapshots and profiles are lost: the file has each load and generator at a factor of 1")
     if not case.prefers_redispatch and case.buses.gen_mw is not None and case.buses.gen_max_mw is not None:
         notes.append("redispatch is the default for a MATPOWER file: give --no-redispatch for this case's own default")
     if own is None or own.source_rows < len(corridors):
@@ -128,21 +170,29 @@ def _expanded_matpower(
     study: Study, plan: Plan, states: Sequence[Operation], own: Network | None, name: str
 ) -> tuple[str, list[str]]:
     case, notes = study.case, ["the file holds the expanded network, without the candidates that were not built"]
-    chosen = max(range(len(states)), key=lambda at: (study.states[at].period, study.states[at].load_mw.sum()))
-    state, operation = study.states[chosen], states[chosen]
-    scenario = next((scenario for scenario in case.scenarios if scenario.name == state.name), None)
+    chosen = _heaviest_state(study)
+    operation = states[chosen]
     if len(states) > 1:
-        notes.append(f"only scenario {quoted(state.name)} is written: of the last to be served, it has the most load")
+        state = f"{'scenario' if case.snapshots is None else 'snapshot'} {quoted(study.states[chosen].name)}"
+        notes.append(f"only {state} is written: of the last to be served, it has the most load")
+    if case.scenarios and not study.by_snapshots and is_priced(case):
+        notes.append("generators are summed by bus, and their costs are lost; --objective total keeps them")
     if (shed_mw := operation.shed_mw.sum()) > 1e-6:
         notes.append(f"the {shed_mw:,.6g} MW that the plan does not serve are taken off the loads")
     if not study.exact:
         notes.append(f"the plan is for the {study.model} model, so a power flow may show overloads")
     if len(case.links):
         notes.append("MATPOWER takes the flows of dcline into account only after toggle_dcline(mpc, 'on')")
-    network = own or _table_network(case, scenario or case.buses)
-    set_operation(network, operation, study.redispatch)
+    network = _network_in_state(study, chosen, own, operation)
     text, remarks = writer.expanded(network, study.existing + plan[-1], name)
     return text, notes + remarks
+
+
+def _lost_costs(case: Case) -> list[str]:
+    """The written case reads without a remark, so this is the last place to tell of what reading this one lost."""
+    if case.cost_faults:
+        return [f"warning: the costs of generation are left out, since {case.cost_faults[0]}"]
+    return [note for note in case.cost_notes if note.startswith("warning: ")] if is_priced(case) else []
 
 
 def _lost_in_matpower(case: Case, own: Network | None) -> list[str]:
@@ -152,6 +202,9 @@ def _lost_in_matpower(case: Case, own: Network | None) -> list[str]:
         "an unlimited emergency_mw is lost: capacity_mw then holds after an outage": (
             np.isinf(corridors.emergency_mw) & np.isfinite(corridors.capacity_mw)
         ).any(),
+        "the generators' names are lost, and each step of a cost curve is a generator": (
+            own is None and case.plants is not None
+        ),
         "the buses' positions are lost": case.buses.x is not None,
         "buses are numbered in their order, with their names in bus_name": own is None and not has_bus_numbers(case),
         f"tables have no AC data: resistance, charging and reactive power are 0, and every bus is at "

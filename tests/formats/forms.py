@@ -132,8 +132,9 @@ def faults_of(source, candidates=None):
     return raised.value.faults
 
 
-def assert_same(one, other, *, but=("notes", "cost_notes"), rtol=0.0):
+def assert_same(one, other, *, but=("notes",), rtol=0.0):
     """Two cases, or parts of them, are equal in every field but those named."""
+    but = (*but, "cost_notes")  # they name files
     if dataclasses.is_dataclass(one):
         for field in dataclasses.fields(one):
             if field.name not in but and not (field.name == "name" and hasattr(one, "buses")):
@@ -172,3 +173,14 @@ def two_buses(**tables):
     """250 MW to carry over a line of 100 MW. Tables are added or replaced as `rows_of` reads them, or taken out."""
     own = {"buses": "bus,load,gen|1,0,400|2,250,0", "corridors": "from,to,existing,x,rating,cost|1,2,1,0.2,100,10"}
     return {name.replace("_", " "): rows_of(text) for name, text in (own | tables).items() if text}
+
+
+def economic(**tables):
+    """`two_buses` with wind, a coal plant of two steps, and three snapshots in two years."""
+    own = {
+        "buses": "bus,load_mw,shunt_mw,profile|1,10,,|2,250,2,load",
+        "generators": "name,bus,gen_max_mw,gen_min_mw,cost_per_mwh,cost_per_hour,profile"
+        "|farm,1,300,,0,,wind|coal,2,100,20,20,50,|coal,2,200,,35.5,,",
+        "snapshots": "snapshot,hours,year,load,wind|day,5000,2030,1,0.25|night,3760,2030,0.5,0.75|day,8760,2031,1.1,0.5",
+    }
+    return two_buses(**own | tables)

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pytest
 
 import tepdist
+from tepdist.formats.cases import read_case
 from tepdist.problem.case import Scenario
 from tepdist.problem.errors import InputError
 from tepdist.problem.study import Study
@@ -19,6 +20,7 @@ from tepdist.store.pool import Found
 from tepdist.store.reader import read_checkpoint, read_run
 from tepdist.store.records import Settings, Step, Summary
 from tepdist.store.writer import RunWriter
+from tests.formats.forms import economic, two_buses, write_folder
 from tests.networks import make_case, paper_case
 from tests.tiny import tiny_study
 
@@ -72,7 +74,7 @@ def test_a_study_and_its_plans_come_back_exactly(tmp_path, seed):
     run = read_run(tmp_path)
     assert_same(study, run.study)
     assert run.settings == settings
-    assert_same(((0.1, 0 * plan, "none"), (0.2, plan, "some")), tuple(run.plans))
+    assert_same((Found(0.1, 0 * plan, "none"), Found(0.2, plan, "some")), tuple(run.plans))
 
 
 def test_a_planners_tables_come_back_as_lists(tmp_path):
@@ -137,7 +139,7 @@ def test_the_previous_checkpoint_and_the_spreadsheet_are_the_last_resort(folder)
 
 @pytest.mark.parametrize("name", ["run.json", "case/corridors.arrow"])
 def test_a_damaged_study_is_an_error_that_points_to_the_plan(folder, name):
-    flip(folder / name)
+    flip(folder / name, at=0.04)  # in run.json, a digit of the checksum
     with pytest.raises(InputError, match=rf"(?s){name} is damaged.*plan\.csv"):
         read_run(folder)
 
@@ -168,6 +170,28 @@ def test_a_comparison_begun_by_the_first_release_is_still_known_by_its_terms():
 
     assert terms() == "bd00355a958a"  # as that release gives it
     assert terms(gen_min_mw=np.array([5.0, 0])) != terms()
+
+
+@pytest.mark.parametrize("profiles", [True, False])
+def test_generators_snapshots_and_remarks_on_costs_come_back_exactly(tmp_path, profiles):
+    tables = economic() if profiles else two_buses(snapshots="snapshot,hours|a,5|b,7")
+    case = replace(read_case(write_folder(tmp_path / "case", tables)), cost_faults=("a",), cost_notes=("b", "c"))
+    study = Study(case, discount_rate=0.1)
+    RunWriter.create(tmp_path / "run", study, Settings()).close()
+    assert len(case.snapshots.profiles) == 2 * profiles
+    assert_same(study, read_run(tmp_path / "run").study)
+
+
+def test_costs_of_generation_tell_comparisons_apart_only_where_they_count(tmp_path):
+    case = read_case(write_folder(tmp_path / "case", economic()))
+    dearer = replace(case.plants, cost_per_mwh=case.plants.cost_per_mwh + 1)
+    calmer = replace(case.snapshots, factors=case.snapshots.factors / 2)
+
+    def terms(objective="investment", **changes):
+        return fingerprint(Study(replace(case, **changes), objective=objective, discount_rate=0.1))
+
+    assert terms(snapshots=None, cost_notes=("a",)) == terms(snapshots=None, plants=None)
+    assert len({terms(), terms("total"), terms("total", plants=dearer), terms("total", snapshots=calmer)}) == 4
 
 
 def test_a_stored_run_of_format_1_opens_and_resumes_to_its_proof(tmp_path, no_ray):

@@ -18,7 +18,7 @@ COSTS = ("cost_per_mwh", "cost_per_hour")
 
 
 def plants_of(table: Table, on: Flags, bus: Ints, names: list[str], generation: Generation, profile: Ints) -> Plants:
-    """Of the rows that are `on`."""
+    """Of the rows that are `on`, with an entry for each step of a row whose cost is a curve."""
     level, most, least = generation
     cost = table.given("cost_per_mwh")
     blank = on & np.isnan(cost) & generates(generation)
@@ -28,15 +28,28 @@ def plants_of(table: Table, on: Flags, bus: Ints, names: list[str], generation: 
             f"{table.where(blank)}: the cost is blank, so this generation is free; write 0 if it is"
         )
     _refuse_falling_steps(table, on, bus, names)
+    straight: tuple[list[float], list[float]] = [], []
+    curves = [table.steps.get(row, straight) for row in np.flatnonzero(on).tolist()]
+    rows = np.repeat(np.flatnonzero(on), [len(breaks) + 1 for breaks, _ in curves])
+    start = np.array([power for breaks, _ in curves for power in (-np.inf, *breaks)])
+    end = np.array([power for breaks, _ in curves for power in (*breaks, np.inf)])
+    first = np.isinf(start)
+    cost_per_mwh = table.values("cost_per_mwh")[rows]
+    cost_per_mwh[~first] = [cost for _, costs in curves for cost in costs[1:]]
+
+    def share(power_mw: Floats) -> Floats:
+        """Steps fill in their order. The first holds all up to its end, so it may be below 0."""
+        return np.clip(power_mw[rows], start, end) - np.where(first, 0, start)
+
     return Plants(
-        tuple(name for name, kept in zip(names, on, strict=True) if kept),
-        bus[on],
-        None if level is None else level[on],
-        None if most is None else most[on],
-        least[on],
-        table.values("cost_per_mwh")[on],
-        table.values("cost_per_hour")[on],
-        profile[on],
+        tuple(names[row] for row in rows.tolist()),
+        bus[rows],
+        None if level is None else share(level),
+        None if most is None else share(most),
+        share(least),
+        cost_per_mwh,
+        np.where(first, table.values("cost_per_hour")[rows], 0.0),
+        profile[rows],
     )
 
 
@@ -64,7 +77,8 @@ def check_costs(case: Case, table: Table, circuits: Sequence[Table], remarks: Re
     costs = remarks.costs
     if not table.gives("cost_per_mwh"):
         if not costs.faults:
-            costs.warn(f"{table.place}: generation has no cost, so it is free; give a column cost_per_mwh")
+            advice = "a column cost_per_mwh" if table.row_word == "row" else "mpc.gencost"
+            costs.warn(f"{table.place}: generation has no cost, so it is free; give {advice}")
         return
     _check_money(table, circuits, costs)
     priced = np.zeros(len(case.buses), bool)

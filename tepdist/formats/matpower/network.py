@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from tepdist.formats.matpower.costs import POLYNOMIAL
 from tepdist.formats.matpower.matlab.script import Script
 from tepdist.formats.matpower.matlab.variables import Value
 from tepdist.formats.matpower.matrices import LAYOUTS, at, base_mva, closed_switches, matrix, rows_of, standing_branches
 from tepdist.problem.arrays import Floats, Ints
-from tepdist.problem.case import BASE_MVA, Case
+from tepdist.problem.case import BASE_MVA, Case, Plants
 
 PLACEHOLDER_KV = 230.0  # AC programs divide by the base voltage, which a table does not give
 _BUS_NUMBER = re.compile("[1-9][0-9]{0,6}")  # MATPOWER allocates an index as long as the largest number
@@ -70,7 +71,8 @@ def network_of_script(case: Case, script: Script, candidates: Script | None) -> 
     return Network(base, bus, gen, dcline, circuit, *rows, (), others, script.comments, int(closed.sum()))
 
 
-def network_of_tables(case: Case, load_mw: Floats, level_mw: Floats, most_mw: Floats) -> Network:
+def network_of_tables(case: Case, load_mw: Floats, plants: Plants) -> Network:
+    """Each step of a cost curve is a generator with a linear cost."""
     names, links = case.buses.name, case.links
     numbered = has_bus_numbers(case)
     numbers = np.array(names, dtype=float) if numbered else np.arange(1.0, len(names) + 1)
@@ -87,10 +89,12 @@ def network_of_tables(case: Case, load_mw: Floats, level_mw: Floats, most_mw: Fl
         Vmax=1.1,
         Vmin=0.9,
     )
-    least_mw = np.minimum(case.buses.gen_min_mw, most_mw)
-    plants = (level_mw != 0) | (most_mw != 0) | (least_mw != 0)
-    bus[plants, at("bus", "type")] = 2
-    gen = generator_rows(numbers[plants], level_mw[plants], most_mw[plants], least_mw[plants])
+    given = [column for column in (plants.gen_mw, plants.gen_max_mw) if column is not None]
+    bus[plants.bus, at("bus", "type")] = 2
+    gen = generator_rows(numbers[plants.bus], given[0], given[-1], np.minimum(plants.gen_min_mw, given[-1]))
+    costs = np.column_stack([plants.cost_per_mwh, plants.cost_per_hour])
+    gencost = np.column_stack([np.tile([POLYNOMIAL, 0, 0, 2], (len(plants), 1)), costs])
+    others = {"gencost": Value(0, numbers=gencost)} if costs.any() and not case.cost_faults else {}
     idle_mw = np.clip(0, links.min_mw, links.max_mw)
 
     def delivered(flow_mw: Floats) -> Floats:
@@ -111,7 +115,15 @@ def network_of_tables(case: Case, load_mw: Floats, level_mw: Floats, most_mw: Fl
         loss0=links.loss_mw,
         loss1=links.loss_fraction,
     )
-    return Network(BASE_MVA, bus, gen, dcline, _circuits(case, numbers, BASE_MVA), bus_names=() if numbered else names)
+    return Network(
+        BASE_MVA,
+        bus,
+        gen,
+        dcline,
+        _circuits(case, numbers, BASE_MVA),
+        bus_names=() if numbered else names,
+        others=others,
+    )
 
 
 def _circuits(case: Case, numbers: Floats, base: float) -> Floats:

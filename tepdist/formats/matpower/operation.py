@@ -7,6 +7,7 @@ import numpy as np
 from tepdist.formats.matpower.matrices import ISOLATED, at, dispatchable_loads
 from tepdist.formats.matpower.network import Network, generator_rows
 from tepdist.problem.arrays import Flags, Floats
+from tepdist.problem.case import Plants
 
 _LOAD_BUS, _GENERATOR_BUS, _REFERENCE_BUS = 1, 2, 3
 _TYPE = at("bus", "type")
@@ -23,13 +24,29 @@ class Operation(Protocol):
     def link_mw(self) -> Floats: ...
 
 
-def set_operation(network: Network, operation: Operation, redispatch: bool) -> None:
-    _set_dispatch(network, operation.dispatch_mw, redispatch)
+def set_operation(network: Network, operation: Operation, redispatch: bool, output_mw: Floats | None = None) -> None:
+    """`output_mw` is that of each generator in service, where costs decide how a bus's dispatch is shared."""
+    if output_mw is None:
+        _set_dispatch(network, operation.dispatch_mw, redispatch)
+    else:
+        network.gen[_in_service(network, network.gen, "gen"), at("gen", "Pg")] = output_mw
     _set_loads(network, operation.shed_mw)
     dcline, on = network.dcline, _in_service(network, network.dcline, "dcline")
     losses = dcline[on, at("dcline", "loss0")] + dcline[on, at("dcline", "loss1")] * operation.link_mw
     dcline[on, at("dcline", "Pf")] = operation.link_mw
     dcline[on, at("dcline", "Pt")] = operation.link_mw - losses
+
+
+def cheapest_outputs(plants: Plants, dispatch_mw: Floats) -> Floats:
+    """What each bus generates, shared among its plants in merit order."""
+    assert plants.gen_max_mw is not None
+    output_mw = plants.gen_min_mw.copy()
+    rest_mw = dispatch_mw - np.bincount(plants.bus, output_mw, len(dispatch_mw))
+    for plant in np.argsort(plants.cost_per_mwh, kind="stable").tolist():
+        more_mw = min(max(rest_mw[plants.bus[plant]], 0), plants.gen_max_mw[plant] - output_mw[plant])
+        output_mw[plant] += more_mw
+        rest_mw[plants.bus[plant]] -= more_mw
+    return output_mw
 
 
 def set_references(network: Network, branch: Floats, *, finished: bool) -> None:

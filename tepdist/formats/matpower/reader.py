@@ -6,6 +6,7 @@ import numpy as np
 
 from tepdist.formats.columns import BUSES, CORRIDORS, GENERATORS, LINKS, Schema
 from tepdist.formats.limits import read_bytes
+from tepdist.formats.matpower.costs import read_costs
 from tepdist.formats.matpower.couplers import give_couplers_a_reactance
 from tepdist.formats.matpower.matlab.script import Script, read_script
 from tepdist.formats.matpower.matrices import (
@@ -84,6 +85,10 @@ def network_tables(script: Script, remarks: Remarks) -> dict[str, Table]:
     _bound_endless_limits(generators, buses, links)
     for table in (buses, generators, links):
         table.check()
+    generators.names["name"] = [f"gen {row + 1}" for row in range(len(generators))]
+    isolated = np.isin(matrix(script, "gen")[:, at("gen", "bus")], matrix(script, "bus")[kind == ISOLATED, 0])
+    if not remarks.faults:
+        read_costs(script, generators, (generators.numbers["in_service"] > 0) & ~isolated)
     _move_reverse_limits(links)
     corridors = _branch_table(script, "branch", *standing_branches(script), base_mva(script), remarks)
     if idle := np.array(row_lines(script, "switch"))[~closed_switches(matrix(script, "switch"))].tolist():
@@ -141,10 +146,12 @@ def _branch_table(script: Script, name: str, numbers: Floats, lines: list[int], 
 
 
 def _move_dispatchable_loads(gen: Floats, generators: Table, buses: Table) -> None:
-    """As a generator, such a load could be cut to nothing at no cost, since `gencost` is not read."""
+    """As a generator, such a load could be cut to nothing at no cost wherever generation is not priced."""
     on, least, most = (generators.numbers[name] for name in ("in_service", "gen_min_mw", "gen_max_mw"))
     if (flexible := (on > 0) & (least < most) & (most < 0)).any():
-        generators.remarks.warn(f"{generators.where(flexible)}: a draw that may fall to -Pmax does so at no cost")
+        generators.remarks.warn(
+            f"{generators.where(flexible)}: a draw that may fall to -Pmax does so at no cost, but for --objective total"
+        )
     if not (loads := dispatchable_loads(gen) & (on > 0)).any():
         return
     generators.remarks.warn(

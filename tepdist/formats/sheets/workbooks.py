@@ -2,7 +2,7 @@
 
 import io
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from tepdist.formats import limits
 from tepdist.formats.sheets.foreign import foreign_archive
@@ -24,7 +24,7 @@ def read_workbook(data: bytes, place: str) -> list[Sheet]:
         raise InputError(f"{place}: is not a whole xlsx or ods workbook ({cause})") from None
 
 
-def workbook_bytes(sheets: Mapping[str, Sequence[Sequence[Cell]]]) -> bytes:
+def workbook_bytes(sheets: Mapping[str, Iterable[Sequence[Cell]]]) -> bytes:
     """An xlsx file in which text stays text, whatever it begins with."""
     import xlsxwriter
 

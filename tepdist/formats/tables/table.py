@@ -35,6 +35,8 @@ class Table:
     faulty: set[tuple[int, str]] = field(default_factory=set)
     money: set[Money] = field(default_factory=set)  # the units stated for its costs
     profiles: Sequence[Profile] = ()
+    # For a row whose cost is a curve: the MW at which each segment after the first begins, and the cost of each.
+    steps: dict[int, tuple[list[float], list[float]]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -1,25 +1,31 @@
 """From a `Case` to the rows of its tables, for a folder or a workbook."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from tepdist.formats.columns import CASE_SCHEMAS, LOADS, Schema
 from tepdist.formats.sheets.grid import Cell
-from tepdist.problem.case import Buses, Case
+from tepdist.problem.arrays import Ints
+from tepdist.problem.case import NO_PROFILE, Buses, Case, Plants, Snapshots
 
 Rows = list[list[Cell]]
 
 
-def tables_of(case: Case) -> dict[str, Rows]:
+def tables_of(case: Case) -> dict[str, Iterable[list[Cell]]]:
     """Each table, header first. An optional column is left out where it would say nothing."""
     tables = {"buses": _buses(case), "corridors": _corridors(case)}
+    if case.plants is not None:
+        tables["generators"] = _generators(case, case.plants)
     if case.scenarios:
         tables["scenarios"] = _scenarios(case)
     if len(case.links):
         tables["links"] = _links(case)
-    return {name: _rows(columns) for name, columns in tables.items()}
+    written: dict[str, Iterable[list[Cell]]] = {name: _rows(columns) for name, columns in tables.items()}
+    if case.snapshots is not None:
+        written["snapshots"] = _snapshots(case.snapshots)
+    return written
 
 
 def guide() -> Rows:
@@ -36,16 +42,48 @@ def _guide_to(schema: Schema) -> Rows:
 
 def _buses(case: Case) -> dict[str, Any]:
     buses = case.buses
-    level = "gen_setpoint_mw" if case.prefers_redispatch else "gen_mw"
-    columns = {"bus": buses.name, "load_mw": buses.load_mw, level: buses.gen_mw, "gen_max_mw": buses.gen_max_mw}
-    if buses.gen_min_mw.any() or _draws_power(buses):
-        columns["gen_min_mw"] = buses.gen_min_mw
+    columns: dict[str, Any] = {"bus": buses.name, "load_mw": buses.load_mw}
+    if buses.shunt_mw is not None:
+        columns |= {"load_mw": buses.load_mw - buses.shunt_mw, "shunt_mw": buses.shunt_mw}
+    columns["profile"] = _profile_names(case, buses.profile)
+    if case.plants is None:
+        columns |= _generation(case, buses)
     across, up = ("lon", "lat") if buses.geographic else ("x", "y")
     return columns | {across: buses.x, up: buses.y}
 
 
-def _draws_power(buses: Buses) -> bool:
-    return buses.gen_mw is not None and bool((buses.gen_mw < 0).any())
+def _generators(case: Case, plants: Plants) -> dict[str, Any]:
+    """Costs of which some could not be read are all left out, so that none passes for 0."""
+    columns = {"name": plants.name, "bus": [case.buses.name[bus] for bus in plants.bus], **_generation(case, plants)}
+    if is_priced(case):
+        columns["cost_per_mwh"] = plants.cost_per_mwh
+        columns["cost_per_hour"] = plants.cost_per_hour if plants.cost_per_hour.any() else None
+    return columns | {"profile": _profile_names(case, plants.profile)}
+
+
+def is_priced(case: Case) -> bool:
+    plants = case.plants
+    return plants is not None and not case.cost_faults and bool(plants.cost_per_mwh.any() or plants.cost_per_hour.any())
+
+
+def _generation(case: Case, part: Buses | Plants) -> dict[str, Any]:
+    columns = {"gen_setpoint_mw" if case.prefers_redispatch else "gen_mw": part.gen_mw, "gen_max_mw": part.gen_max_mw}
+    draws_power = part.gen_mw is not None and (part.gen_mw < 0).any()
+    return columns | {"gen_min_mw": part.gen_min_mw if part.gen_min_mw.any() or draws_power else None}
+
+
+def _profile_names(case: Case, profile: Ints | None) -> list[str] | None:
+    if case.snapshots is None or profile is None or (profile == NO_PROFILE).all():
+        return None
+    return ["" if at == NO_PROFILE else case.snapshots.profiles[at] for at in profile.tolist()]
+
+
+def _snapshots(snapshots: Snapshots) -> Iterator[list[Cell]]:
+    """A row at a time, since there may be millions of factors."""
+    own = _rows({"snapshot": snapshots.name, "hours": snapshots.hours, "year": snapshots.year})
+    yield [*own[0], *snapshots.profiles]
+    for cells, factors in zip(own[1:], snapshots.factors, strict=True):
+        yield cells + factors.tolist()
 
 
 def _corridors(case: Case) -> dict[str, Any]:
@@ -99,7 +137,7 @@ def _blank_if_endless(values: Any) -> Any:
     return np.where(np.isinf(values), np.nan, values)
 
 
-def _rows(columns: Mapping[str, Sequence[Any] | None]) -> Rows:
+def _rows(columns: Mapping[str, Any]) -> Rows:
     given = {name: values for name, values in columns.items() if values is not None}
     return [list(given), *([_cell(value) for value in row] for row in zip(*given.values(), strict=True))]
 
