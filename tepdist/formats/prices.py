@@ -40,7 +40,7 @@ def price_in(header: str) -> Price | None:
 
 def _parts(header: str) -> tuple[str, set[str], bool]:
     """The name without money or units; the units of energy; and whether it is for an hour."""
-    words = words_of(re.sub(r"(?i)([kmg]w)[ ·.-]?h\b", lambda found: f"{found[1]}h".lower(), header))
+    words = words_of(re.sub(r"(?i)([kmg]w)[ ·.-]?h\b", lambda found: f" {found[1]}h ".lower(), header))
     energy, hourly = UNITS["price"].keys() & set(words), not _HOUR.isdisjoint(words)
     money = {word for word in words if MONEY_WORD.fullmatch(word) and word not in _CENTS}
     return " ".join(word for word in words if word not in energy | money | _HOUR | _FILLERS), energy, hourly

@@ -181,6 +181,7 @@ def economic(**tables):
         "buses": "bus,load_mw,shunt_mw,profile|1,10,,|2,250,2,load",
         "generators": "name,bus,gen_max_mw,gen_min_mw,cost_per_mwh,cost_per_hour,profile"
         "|farm,1,300,,0,,wind|coal,2,100,20,20,50,|coal,2,200,,35.5,,",
-        "snapshots": "snapshot,hours,year,load,wind|day,5000,2030,1,0.25|night,3760,2030,0.5,0.75|day,8760,2031,1.1,0.5",
+        "snapshots": "snapshot,hours,year,load,wind"
+        "|day,5000,2030,1,0.25|night,3760,2030,0.5,0.75|day,8760,2031,1.1,0.5",
     }
     return two_buses(**own | tables)

@@ -34,7 +34,8 @@ def test_the_columns_are_those_declared():
 
 def test_the_limits_are_those_kept():
     stated = re.findall(r"^\|.*\| ([\d,e+]+)(?: MB)? \|$", PAGE.read_text(encoding="utf-8"), re.MULTILINE)
-    kept = [limits.FILE_MB, limits.UNPACKED_MB, limits.ROWS, limits.COLUMNS, limits.CELLS, MOST_CIRCUITS]
+    kept = [limits.FILE_MB, limits.UNPACKED_MB, limits.ROWS, limits.COLUMNS, limits.CELLS]
+    kept += [limits.FIGURES_MB, limits.FIGURES, MOST_CIRCUITS]
     assert [float(value.replace(",", "")) for value in stated] == [*kept, limits.MAGNITUDE]
 
 

@@ -49,7 +49,7 @@ def total(case, **flags):
 
 def test_the_tables_give_the_cost_worked_by_hand(written):
     case = read_case(written(economic()))
-    assert (case.notes, case.cost_notes, case.cost_faults) == ((), (), ())
+    assert (warnings_of(case), case.cost_notes, case.cost_faults) == ([], (), ())
     assert (case.plants.name, case.buses.gen_max_mw.tolist()) == (("farm", "coal", "coal"), [300, 300])
     # Loads of 262, 137 and 287 MW meet 75, 225 and 150 MW of wind; coal never falls below 20 MW.
     hourly = [50 + 2000 + 87 * 35.5, 50 + 400, 50 + 2000 + 37 * 35.5]
@@ -165,7 +165,7 @@ def test_a_public_year_of_hours_is_read_without_remark():
 )
 def test_a_cost_is_read_in_its_headers_unit(tmp_path, header, cost):
     case = priced(tmp_path, f"bus,gen_max_mw,{header}|1,400,25")
-    assert (case.plants.cost_per_mwh.tolist(), case.cost_faults, case.notes) == ([cost], (), ())
+    assert (case.plants.cost_per_mwh.tolist(), case.cost_faults, warnings_of(case)) == ([cost], (), [])
     assert not [note for note in case.cost_notes if note.startswith("warning")]
 
 
@@ -235,7 +235,7 @@ def test_converted_tables_read_back_equal(tmp_path, name):
         tmp_path / "case", economic(scenarios="scenario,weight,bus,load|low,0.5,2,200|high,0.5,2,260")
     )
     assert convert(source, tmp_path / name) == []
-    assert_same(read_case(tmp_path / name), read_case(source), but=())
+    assert_same(read_case(tmp_path / name), read_case(source))
 
 
 def test_convert_names_the_costs_that_it_leaves_out(tmp_path):

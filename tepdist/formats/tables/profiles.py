@@ -14,7 +14,7 @@ from tepdist.formats.tables.cells import Notation, name_of, read_numbers, says_n
 from tepdist.formats.tables.choice import Chosen
 from tepdist.formats.tables.table import Profile, Table
 from tepdist.formats.units import UNITS, is_only_a_unit, units_in
-from tepdist.problem.arrays import Floats
+from tepdist.problem.arrays import Floats, Ints
 
 _UNIT_AT_END = re.compile(r"(?P<name>.+?) ?(?:[(\[](?P<unit>[^()\[\]]+)[)\]]|(?P<sign>%))")
 
@@ -42,7 +42,9 @@ def find_profiles(block: Block, columns: Chosen, table: Table, notation: Notatio
             )
         elif filled(block.cells(at)):
             table.remarks.notes.append(f"{sheet.place}: ignored column {column_letters(at)} (no header)")
-    rows = np.array(block.rows, np.int64)
+    rows: Ints | slice = np.array(block.rows, np.int64)
+    if block.rows and block.rows[-1] - block.rows[0] == len(block.rows) - 1:
+        rows = slice(block.rows[0], block.rows[-1] + 1)  # which takes no copy
     for written, values in sheet.figures:
         name, unit = _name_and_unit(header := name_of(written))
         profiles.append(Profile(name, header, True, partial(_of_figures, table, header, unit, values, rows)))
@@ -63,8 +65,8 @@ def _of_cells(table: Table, header: str, unit: str, block: Block, at: int, notat
     return _checked(own, read_numbers(own, Match(FACTOR, known_unit, False), cells, notation))
 
 
-def _of_figures(table: Table, header: str, unit: str, values: Floats, rows: np.ndarray) -> Floats:
-    return _checked(_column(table, header, unit), values[rows] / (100 if unit == "percent" else 1))
+def _of_figures(table: Table, header: str, unit: str, values: Floats, rows: Ints | slice) -> Floats:
+    return _checked(_column(table, header, unit), values[rows] / 100 if unit == "percent" else values[rows])
 
 
 def _column(table: Table, header: str, unit: str) -> Table:

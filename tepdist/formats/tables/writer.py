@@ -121,6 +121,8 @@ def _scenarios(case: Case) -> dict[str, Any]:
         parts = [getattr(scenario, name) for scenario in scenarios]
         if any(part is not None for part in parts):
             columns[name] = np.concatenate([np.full(count, np.nan) if part is None else part for part in parts])
+    if case.buses.shunt_mw is not None:  # it is added to every scenario's load on reading
+        columns["load_mw"] -= np.tile(case.buses.shunt_mw, len(scenarios))
     return columns
 
 
