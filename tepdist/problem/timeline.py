@@ -84,6 +84,14 @@ class Timeline:
         free = np.zeros(len(plants))
         return plants if self.priced else replace(plants, cost_per_mwh=free, cost_per_hour=free)
 
+    @cached_property
+    def most_mw(self) -> Floats:
+        """Of each of `plants`, in any state."""
+        most = self._by_scenario.max_mw.max(axis=0)
+        if self.case.snapshots is None:
+            return most
+        return np.maximum(most, 0) * np.append(self.case.snapshots.factors.max(axis=0), 1)[self.plants.profile]
+
     def name(self, state: int) -> str:
         _, scenario, snapshot = self._pairs[:, state]
         if self.case.snapshots is None:

@@ -33,6 +33,14 @@ class Alternatives(NamedTuple):
     within: float
 
 
+class Part(NamedTuple):
+    """A run of `Study.states`, one `of` so many that together are all."""
+
+    start: int
+    stop: int
+    of: int
+
+
 class Worker(Protocol):
     """What a running task sees of the run. Every call but `offer` is cheap enough for a hot loop."""
 
@@ -56,6 +64,9 @@ class Worker(Protocol):
 
     def offer(self, plan: Plan, hints: Hints | None = None) -> float | None:
         """Check a plan independently and, if it holds, share and keep it. Returns its cost, or None if it fails."""
+
+    def offer_part(self, plan: Plan, part: Part, hints: Hints | None = None) -> float | None:
+        """Check some states alone, and return their operating cost. The plan is kept once all its parts have passed."""
 
     def report_bound(self, bound: float) -> None:
         """Pass a bound proved so far to this task's planner, without waiting for the task to end."""
@@ -120,6 +131,8 @@ class Planner:
     seed: int = 0
     bound: float = field(default=0.0, init=False)
     """No plan costs less, other than those already offered. It is inf once nothing is left to rule out."""
+    found: float = field(default=math.inf, init=False)
+    """The least cost of a plan that it has had checked in parts, which no one task's findings tell."""
     listing: bool = field(default=False, init=False)
     """Alternatives are still being sought, so a closed gap does not end the run."""
     listed_all: bool = field(default=False, init=False)

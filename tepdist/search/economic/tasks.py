@@ -1,0 +1,195 @@
+"""The tasks of the search by prices: improve a plan on a sample of snapshots, and price it on a part of all."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tepdist.operation.hourly.dispatcher import Dispatcher
+from tepdist.problem import effort
+from tepdist.problem.arrays import Ints, Plan
+from tepdist.problem.states import UNSERVED_TOLERANCE_MW, Claims
+from tepdist.problem.study import Study
+from tepdist.problem.work import Alternatives, Findings, Part, Worker
+from tepdist.search.economic.appraisal import Appraisal
+from tepdist.search.economic.descent import ADD, DROP, GAIN, Descent, stepped
+from tepdist.search.economic.kicks import kick
+from tepdist.search.economic.parameters import EconomicParameters
+from tepdist.search.economic.sample import Sampler
+from tepdist.search.graph import NeighbourhoodGraph
+
+
+class Bench:
+    """What a worker keeps for these tasks."""
+
+    def __init__(self, study: Study) -> None:
+        self.dispatcher = Dispatcher(study, lenient=True, secure=study.preventive)
+        self.sampler, self.graph = Sampler(study), NeighbourhoodGraph(study)
+        self.descent: Descent | None = None  # of a sample that is all the snapshots
+
+
+class Improved(NamedTuple):
+    plan: Plan
+    settled: bool  # no single circuit improves it, as far as is known
+
+
+@dataclass(frozen=True)
+class Improve:
+    """With all the snapshots for its sample, it offers its plans. Otherwise the planner has its last one priced."""
+
+    strategy: str
+    seconds: float
+    parameters: EconomicParameters
+    start: Plan
+    seed: int
+    span: float  # the work that it is meant to take
+    snapshots: int
+    always: tuple[int, ...] = ()
+    alternatives: Alternatives | None = None
+
+    def run(self, worker: Worker) -> Findings:
+        bench = worker.kept(Bench)
+        lps, chain = bench.dispatcher.lps, _Chain(self, worker, bench)
+        improved = chain.run()
+        return Findings(moves=chain.moves, lps=bench.dispatcher.lps - lps, cost=chain.cost, detail=improved)
+
+
+class _Chain:
+    def __init__(self, task: Improve, worker: Worker, bench: Bench) -> None:
+        self.task, self.worker, self.graph, self.tuned = task, worker, bench.graph, task.parameters
+        self.study, self.rng = worker.study, np.random.default_rng(task.seed)
+        self.whole = task.snapshots >= len(self.study.states)
+        if self.whole and bench.descent:
+            self.descent = bench.descent
+            self.descent.appraisal.attempt(task.start)
+        else:
+            sample = bench.sampler.draw(task.snapshots, task.always, self.rng)
+            self.descent = Descent(Appraisal(bench.dispatcher, sample, task.start), self.tuned)
+        bench.descent = self.descent if self.whole else None
+        self.descent.rng, self.descent.expired = self.rng, lambda: worker.seconds_left() <= 0
+        self.appraisal, self.moves, self.cost = self.descent.appraisal, 0, math.inf
+        self.end, self.confirm_at = effort.spent() + task.span, 0.0
+        self.confirmed: Plan | None = None
+        self.shared = task.start
+
+    @property
+    def over(self) -> bool:
+        """Time is left for the last plan to be confirmed."""
+        return effort.spent() >= self.end or self.worker.seconds_left() <= self.confirming * 1.5
+
+    confirming = 0.0
+
+    def run(self) -> Improved:
+        descent, appraisal, settled = self.descent, self.appraisal, False
+        if self.worker.incumbent == math.inf:
+            self._confirm()
+        while not self.over and descent.build_together():
+            self._confirm_if_due()
+        while not settled and not self.over:
+            paid, self.moves = descent.step(), self.moves + 1
+            if paid:
+                self._confirm_if_due()
+            settled = paid is None and not self._confirm()
+        if settled:
+            self._anneal()
+        self._merge()
+        self._confirm()
+        return Improved(appraisal.plan, settled)
+
+    def _anneal(self) -> None:
+        """Kicks, each followed by a short descent, accepted as in simulated annealing."""
+        descent, appraisal, study, tuned = self.descent, self.appraisal, self.study, self.tuned
+        best_cost, best, began, seen = appraisal.cost, appraisal.plan, effort.spent(), dict[bytes, tuple[float, Plan]]()
+        units = max(int(best[-1].sum()), 1)
+        typical = study.investment(best) / units or float(np.median(study.price.sum(axis=0)))
+        heat = tuned.heat * typical * self.rng.random() * min(1, 20 / units)
+        for _ in range(20 * study.shape[1]):  # so that a chain on a small network ends early
+            if self.over:
+                break
+            cooled = 1 - (effort.spent() - began) / (self.end - began)
+            goal, failed = appraisal.cost + heat * cooled * self.rng.exponential(), descent.failed.copy()
+            appraisal.keep()
+            self._kick_and_descend()
+            if self.task.alternatives and appraisal.holds:
+                seen[appraisal.plan.tobytes()] = appraisal.cost, appraisal.plan
+            if appraisal.cost > goal:
+                appraisal.go_back()
+                descent.failed = failed
+            elif appraisal.cost < best_cost - GAIN * abs(best_cost):
+                self._confirm_if_due()
+                if appraisal.cost < best_cost:
+                    best_cost, best = appraisal.cost, appraisal.plan
+        if self.whole and (wanted := self.task.alternatives):
+            for cost, plan in sorted(seen.values(), key=lambda pair: pair[0])[: wanted.most]:
+                if cost <= best_cost + wanted.within * self.worker.incumbent and self.worker.seconds_left() > 0:
+                    appraisal.attempt(plan)
+                    self._confirm()
+        appraisal.attempt(best)
+
+    def _kick_and_descend(self) -> None:
+        descent, appraisal, before = self.descent, self.appraisal, self.appraisal.plan
+        self.moves += 1
+        plan = stepped(self.study, before, kick(descent, self.graph))
+        if (plan == before).all() or not appraisal.attempt(plan):
+            return
+        shunned = np.zeros((2, *plan.shape), bool)
+        shunned[ADD], shunned[DROP] = (plan < before).any(axis=0), (plan > before).any(axis=0)
+        for _ in range(self.tuned.steps_after_kick):
+            if self.over or descent.step(shunned) is None:
+                break
+
+    def _merge(self) -> None:
+        """Workers improve different parts of a network, so this one's changes are laid over the best plan of all."""
+        appraisal, theirs = self.appraisal, self.worker.best
+        if self.whole and theirs is not None and self.cost > self.worker.incumbent and (theirs != self.shared).any():
+            merged = np.where((appraisal.plan != self.shared).any(axis=0), appraisal.plan, theirs)
+            if self.study.allows(merged) and self.worker.seconds_left() > 2 * self.confirming:
+                appraisal.attempt(merged, appraisal.cost)
+
+    def _confirm_if_due(self) -> None:
+        if effort.spent() >= self.confirm_at:
+            self._confirm()
+
+    def _confirm(self) -> bool:
+        """Screen every outage, and offer the plan. Says whether further outages were found to bind."""
+        appraisal, began = self.appraisal, effort.spent()
+        if self.confirmed is not None and (appraisal.plan == self.confirmed).all():
+            return False
+        watched, self.confirmed = appraisal.screen(), appraisal.plan
+        if self.whole and appraisal.holds and (cost := self.worker.offer(appraisal.plan, appraisal.claims)) is not None:
+            self.cost = min(self.cost, cost)
+        self.confirming = effort.spent() - began
+        self.confirm_at = began + self.confirming / self.tuned.screening_share
+        return watched
+
+
+@dataclass(frozen=True)
+class Price:
+    """Its findings' detail is what the check charges for these snapshots, or None, and those that fail worst."""
+
+    seconds: float
+    plan: Plan
+    part: Part
+    failures_kept: int
+    strategy: str = "price-snapshots"
+
+    def run(self, worker: Worker) -> Findings:
+        study, dispatcher, faults = worker.study, worker.kept(Bench).dispatcher, list[tuple[float, int]]()
+        lps = dispatcher.lps
+
+        def claims(states: Ints) -> Claims:
+            if worker.seconds_left() <= 0:
+                raise TimeoutError
+            dispatcher.set_circuits(study.existing + self.plan[study.timeline.period[states[0]]])
+            dispatcher.settle(batch := dispatcher.batch(states))
+            failing = (faults_mw := dispatcher.faults_mw(batch)) > UNSERVED_TOLERANCE_MW
+            faults.extend(zip((-faults_mw[failing]).tolist(), states[failing].tolist(), strict=True))
+            return dispatcher.claims(batch)
+
+        try:
+            cost = worker.offer_part(self.plan, self.part, claims)
+        except TimeoutError:
+            return Findings()
+        worst = [state for _, state in sorted(faults)[: self.failures_kept]]
+        return Findings(lps=dispatcher.lps - lps, detail=(cost, worst))
