@@ -3,8 +3,13 @@
 import math
 import time
 
+import numpy as np
+
 from tepdist.problem.work import OPTIMAL_GAP, Priced, Standing
-from tepdist.verify.check import cost_if_holds
+from tepdist.runtime.messages import CheckedPart
+from tepdist.runtime.parts import CheckedParts
+from tepdist.store.pool import Found
+from tepdist.verify.check import bill_if_holds, cost_if_holds
 
 
 class InlineWorker:
@@ -19,6 +24,7 @@ class InlineWorker:
         self.on_bound = None
         self._costs = {}
         self._kept = {}
+        self._parts = CheckedParts(study)
 
     @property
     def incumbent(self):
@@ -39,6 +45,14 @@ class InlineWorker:
                 self.plans.append(Priced(cost, plan.copy()))
                 self.plans.sort(key=lambda priced: priced.cost)
         return self._costs[key]
+
+    def offer_part(self, plan, part, hints=None):
+        if (bill := bill_if_holds(self.study, plan, hints, np.arange(part.start, part.stop))) is None:
+            return None
+        if found := self._parts.add(CheckedPart(Found(bill.cost, plan, ""), part)):
+            self.plans.append(Priced(found.cost, plan))
+            self.plans.sort(key=lambda priced: priced.cost)
+        return bill.cost
 
     def report_bound(self, bound):
         self.bounds.append(bound)

@@ -88,6 +88,7 @@ def _refuse_unsupported(study: Study, name: str, alternatives: Alternatives | No
     asked = {
         "--security": study.security != "none",
         "several scenarios or years": len(study.states) > 1,
+        "--objective total": study.economic and name not in ("milp", "branch-and-bound"),
         "--alternatives": alternatives is not None,
     }
     if refused := [feature for feature, wanted in asked.items() if wanted]:

@@ -3,11 +3,14 @@
 from dataclasses import dataclass, replace
 
 from tepdist.methods.scheduler import Scheduler, SchedulerParameters
+from tepdist.operation import has_hourly_dispatch
 from tepdist.problem.study import Study
 from tepdist.problem.work import Alternatives, Planner, Standing, Task
 from tepdist.proof.alternatives import Lister
 from tepdist.proof.bottlenecks.planner import Bottlenecks
 from tepdist.proof.frontier import Frontier
+from tepdist.proof.parameters import TUNED, decomposed
+from tepdist.search.economic.planner import EconomicSearch
 from tepdist.search.planner import SearchPlanner
 
 FOCUSES = {
@@ -19,6 +22,7 @@ FOCUSES = {
 TINY_SECONDS = 1.5
 """That the proof alone gets on a tiny study."""
 
+FEW_SNAPSHOTS = 30
 
 BRANCHING_SIZE, BRANCHING_GAP = 1200, 0.05
 """With more assets times states, branch and cut waits for the bottlenecks to end, or to bring the gap under this."""
@@ -38,9 +42,11 @@ class LateFrontier(Frontier):
 def portfolio(
     study: Study, seed: int = 0, focus: str = "balanced", alternatives: Alternatives | None = None
 ) -> Planner:
+    if study.by_snapshots and not study.tiny:
+        return _by_snapshots(study, seed, focus, alternatives)
     search = SearchPlanner(study, seed, alternatives)
     planners: list[Planner] = [search]
-    if Bottlenecks.suits(study) and not study.tiny and (study.outages or search.parameters.is_large(study)):
+    if not study.tiny and Bottlenecks.suits(study) and (study.outages or search.parameters.is_large(study)):
         planners.append(bottlenecks := Bottlenecks(study, seed))
         large = study.shape[1] * len(study.states) > BRANCHING_SIZE / (4 if study.outages else 1)
         planners.append(LateFrontier(study, seed, bottlenecks=bottlenecks) if large else Frontier(study, seed))
@@ -51,3 +57,18 @@ def portfolio(
     if search.parameters.is_large(study):  # its plans gain a little all the time, so a gain says less of the next
         parameters = replace(parameters, worth={"plans": 1.0, "bound": 1.0})
     return Scheduler(study, seed, planners, parameters)
+
+
+def _by_snapshots(study: Study, seed: int, focus: str, alternatives: Alternatives | None) -> Planner:
+    """With few snapshots, the parts that hold them all at once know more: of new routes, and of every outage."""
+    few, hourly = len(study.states) <= FEW_SNAPSHOTS, has_hourly_dispatch(study)
+    planners: list[Planner] = [EconomicSearch(study, seed, alternatives)] if hourly else []
+    if not hourly or (few and (study.shed_cost is None or not study.existing.all())):
+        planners.append(SearchPlanner(study, seed, alternatives))
+    small = study.shape[1] * len(study.states) <= BRANCHING_SIZE
+    tuned = TUNED if small and (study.outages or not study.economic) else decomposed(study)
+    planners.append(Frontier(study, seed, tuned))
+    if few and not study.economic and Bottlenecks.suits(study):
+        planners.append(Bottlenecks(study, seed))
+    planners += [] if alternatives is None else [Lister(study, seed, alternatives, tuned)]
+    return Scheduler(study, seed, planners, FOCUSES[focus])

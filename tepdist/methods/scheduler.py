@@ -59,7 +59,8 @@ class Scheduler(Planner):
         self._listers = [planner for planner in planners if planner.listing]
         self._lent: dict[int, _Lent] = {}
         self._incumbent, self._workers, self._spent, self._searched = math.inf, 1, 0.0, False
-        self._credited = math.inf, 0.0  # the cost and the bound up to which gains have been credited
+        self.bound = study.copper_plate_cost
+        self._credited = math.inf, self.bound  # the cost and the bound up to which gains have been credited
         for account in self._accounts:
             account.owed = self.parameters.head_start * (account.subsolver.goal == "bound")
         self.listing = bool(self._listers)
@@ -93,7 +94,7 @@ class Scheduler(Planner):
         for other in self._accounts:
             other.gain *= math.exp(-seconds / (self.parameters.memory * self._spent + 1e-9))
         cost, bound = self._credited
-        self._credited = min(cost, findings.cost), max(bound, account.planner.bound)
+        self._credited = min(cost, findings.cost, account.planner.found), max(bound, account.planner.bound)
         if cost < math.inf:
             before, after = (max(c - b, OPTIMAL_GAP * cost, 1e-12) for c, b in ((cost, bound), self._credited))
             account.gain += math.log(before / after)

@@ -47,7 +47,7 @@ def add_states(
     investment = quicksum(float(study.price[entry]) * circuits for entry, circuits in model.new_circuits.items())
     shedding = quicksum(price * model.worst_shedding[s] for s, price in prices.items())
     generation = quicksum(generation_cost(model.state[s], state) for s, state in enumerate(study.states))
-    model.cost = Objective(expr=investment + shedding + generation)
+    model.cost = Objective(expr=investment + shedding + generation + sum(s.fixed_cost for s in study.states))
 
 
 def add_building_limits(model: ConcreteModel, study: Study) -> None:

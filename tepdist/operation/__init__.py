@@ -1,6 +1,8 @@
 """What a plan costs to operate, and at what prices, in all of a study's states and after all of its outages."""
 
 from tepdist.operation.interface import Operation
+from tepdist.problem.arrays import Plan
+from tepdist.problem.states import Claimant
 from tepdist.problem.study import Study
 
 
@@ -13,3 +15,17 @@ def operation_of(study: Study) -> Operation:
     from tepdist.operation.elastic import ElasticOperation
 
     return ElasticOperation(study)
+
+
+def claimant_of(study: Study, plan: Plan) -> Claimant | None:
+    """What finds a plan's cheapest dispatches far sooner than the check can, for the check to certify."""
+    if not has_hourly_dispatch(study) or study.tiny:
+        return None
+    from tepdist.operation.hourly.dispatcher import Dispatcher
+
+    dispatcher = Dispatcher(study, secure=study.preventive)
+    return lambda states: dispatcher.claims(dispatcher.operated(plan, states))
+
+
+def has_hourly_dispatch(study: Study) -> bool:
+    return study.by_snapshots and study.exact and study.security != "n-1"

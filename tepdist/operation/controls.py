@@ -55,7 +55,8 @@ class StateControls:
         fixed_mw += totals(bus[~free].ravel(), (gain * least[:, None])[~free].ravel(), buses)
         self.unit = float(np.abs(cost[free]).max(initial=0))
         """The cost that counts as 1 in the controls; 0 where any dispatch is as good as another."""
-        self.fixed_cost, self._cost, self._shedding = float(cost[~free] @ least[~free]), cost[free], shedding[free]
+        self.fixed_cost = state.fixed_cost + float(cost[~free] @ least[~free])
+        self._cost, self._shedding = cost[free], shedding[free]
         parts = bus[free].astype(np.uint32), gain[free], np.column_stack([least, most])[free]
         self.intact = Controls(
             *parts, self._cost / (self.unit or 1), fixed_mw, *_feeders(network, bridges, *parts[:2], fixed_mw)

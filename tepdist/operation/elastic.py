@@ -59,7 +59,8 @@ class ElasticOperation(Operation):
         for position, drop in enumerate(drops.tolist()):
             if cut := self._cuts.get((period, drop)):
                 state, relief, value, sure = cut
-                worth = services[state].cost + self.study.price[period, drop] if self._priced[state] else sure
+                variable = services[state].cost - self.study.states[state].fixed_cost
+                worth = variable + self.study.price[period, drop] if self._priced[state] else sure
                 needed[position] = value - relief @ new + relief[drop] > worth
         return needed
 
@@ -84,7 +85,7 @@ class ElasticOperation(Operation):
                 mend = None  # what cannot be built must be paid for
 
     def _cost(self, state: int, solution: ElasticSolution) -> float:
-        return solution.value if self._priced[state] else 0.0
+        return self.study.states[state].fixed_cost + (solution.value if self._priced[state] else 0.0)
 
     def _keep_cut(self, state: int, dropped: int, new: Ints, solution: ElasticSolution) -> None:
         """The LP's value is convex in the plan, so its duals give a Benders cut."""

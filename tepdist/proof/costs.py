@@ -15,7 +15,7 @@ LEAST_COST = 1e-100  # more than nothing in any unit of cost
 def cost_step(study: Study) -> float:
     """A number that every plan's cost is a multiple of, or 0 if none is known."""
     prices = study.price[:, study.upper > 0]
-    operated = any(state.shed_price or state.generators.cost_per_mw.any() for state in study.states)
+    operated = study.economic or study.shed_cost
     if operated or (prices % 1).any() or prices.max(initial=0) > 2**53:
         return 0.0
     return float(np.gcd.reduce(prices.astype(np.int64).ravel()))
@@ -45,5 +45,6 @@ def affordable(study: Study, cutoff: float) -> Domain:
     candidates = study.upper > 0
     lower = study.lower[:, candidates].astype(float)
     cost = np.outer(study.discount, study.assets.unit_cost[candidates])
-    paid_for = np.floor(np.divide(cutoff, cost, out=np.full(cost.shape, np.inf), where=cost > 0) + 1e-9)
+    budget = max(cutoff - study.copper_plate_cost * (1 - ROUND_OFF), 0.0)
+    paid_for = np.floor(np.divide(budget, cost, out=np.full(cost.shape, np.inf), where=cost > 0) + 1e-9)
     return Domain(lower, np.minimum(study.upper[candidates], np.where(paid_for > MOST_CIRCUITS, np.inf, paid_for)))

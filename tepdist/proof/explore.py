@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tepdist.operation import claimant_of
 from tepdist.problem.arrays import Floats, Plan
 from tepdist.problem.effort import spent
 from tepdist.problem.states import Outage
 from tepdist.problem.work import Findings, Priced, Worker
 from tepdist.proof.branching import WHOLE, Branch, PseudoCosts, isolate, room
 from tepdist.proof.costs import affordable, cost_step, cutoff_above, cutoff_below
-from tepdist.proof.mccormick import mismatch_mw
 from tepdist.proof.memory import Memory, SolvedNode
 from tepdist.proof.nodes import MOST_CIRCUITS, STEP, Domain, Path, children
 from tepdist.proof.outages import binding_outages, starved_outages
@@ -67,11 +67,13 @@ class _Exploration:
         self.pseudo_costs = PseudoCosts(task.pseudo_costs, self.tuned)
         self.step, self.incumbent, self.cutoff = cost_step(self.study), task.incumbent, math.nan
         self._follow_incumbent()
+        self.takes_outages = bool(self.study.outages) and self.tuned.benders is None
         self.memory = worker.kept(Memory)
         self.program = self.memory.prepare(task.outages, self.cutoff, self.tuned)
         self.program.seconds_left, self.program.lps = worker.seconds_left, 0
         self.program.take_cuts(task.cuts)
-        self.relaxation = self.program.relaxation
+        if self.tuned.benders and (best := worker.best) is not None:
+            self.program.learn_from(best)
 
         self.paths, self.bounds = list(task.paths), task.bounds.tolist()
         self.parents: list[int] = []
@@ -154,7 +156,7 @@ class _Exploration:
         if self.memory.interrupted != path:
             program.start_from(outer and outer.start)
         program.enter(domain, self.cutoff)
-        self.memory.interrupted = path
+        self.memory.interrupted, program.at_root = path, not path
         try:
             first = program.solve(self.tuned.pool_rounds + 2 * (len(steps) > STEP.size))
             solution = self._tighten(node, first) if path else self._tighten_root(node, domain, first)
@@ -176,7 +178,7 @@ class _Exploration:
 
     def _tighten_root(self, node: int, domain: Domain, solution: Solution) -> Solution:
         """Seek cuts in every state for as long as they raise the bound."""
-        states, history, patience = len(self.relaxation.states), self.memory.root_bounds, self.tuned.root_patience
+        states, history, patience = self.program.states, self.memory.root_bounds, self.tuned.root_patience
         self._raise(node, solution.bound)
         while solution.x is not None and len(history) < self.tuned.root_rounds:
             if len(history) > patience and history[-1] <= history[-1 - patience] * (1 + self.tuned.root_gain):
@@ -184,7 +186,7 @@ class _Exploration:
             self.memory.remember(b"", SolvedNode(self.program.warm_start(), domain, self.bounds[node]))
             found = self.program.separate(solution.x, self.rng, states, self.tuned.new_cuts * states)
             solution = self.program.solve(1)
-            history.append(solution.bound)
+            history.append(solution.bound - self.study.copper_plate_cost)
             self._raise(node, solution.bound)
             if not found:
                 break
@@ -209,15 +211,17 @@ class _Exploration:
         domain = domain.fixed_by_reduced_costs(reduced_costs, self.cutoff - bound)
         if domain.empty:
             return None
-        counts = np.clip(x[self.relaxation.new_circuits], *domain)
+        counts = np.clip(x[program.new_circuits], *domain)
         nearest, bound = np.rint(counts), max(bound, 0.0)
         solved = SolvedNode(program.warm_start(), domain, bound)
         self.memory.remember(path, solved)
-        if not path and self.study.outages and program.lp.shape[0] < self.tuned.rows_for_early_outages:
+        if not path and self.takes_outages and program.lp.shape[0] < self.tuned.rows_for_early_outages:
             self.outages = starved_outages(self.study, self._plan(np.ceil(counts - WHOLE)), self.task.outages)
             if self.outages:
                 return None
-        if np.abs(counts - nearest).max(initial=0) <= WHOLE:
+        if np.abs(counts - nearest).max(initial=0) <= WHOLE and not (
+            self.tuned.benders and program.mismatch(x, nearest).any()
+        ):
             self._offer(nearest)
             if bound >= self.cutoff:
                 return None
@@ -227,9 +231,7 @@ class _Exploration:
             program.enter(domain.within(step), self.cutoff)
             return program.solve().bound
 
-        mismatch = np.zeros(counts.shape)
-        for state in self.relaxation.states:
-            mismatch[state.period] += mismatch_mw(state, nearest, x)
+        mismatch = program.mismatch(x, nearest)
         if branch := self.pseudo_costs.choose(domain, counts, mismatch, bound, self.cutoff, strong_branch):
             self.memory.remember(path, solved._replace(branch=branch))
             return branch
@@ -240,7 +242,8 @@ class _Exploration:
         cost, plan = self._offer(counts), self._plan(counts)
         if self._only_adds(domain, bound):
             return None
-        if self.study.outages and (cost is None or (self.study.shed_cost and cost > cutoff_above(bound))):
+        priced = self.study.shed_cost or self.study.economic
+        if self.takes_outages and (cost is None or (priced and cost > cutoff_above(bound))):
             self.outages = binding_outages(self.study, plan, self.task.outages)
         if cost is not None and (counts > domain.lower).any():  # the plan becomes the least one of a node
             doubt = np.where(counts > domain.lower, doubt + 1, 0)
@@ -255,7 +258,8 @@ class _Exploration:
     def _offer(self, counts: Floats) -> float | None:
         plan = self._plan(counts)
         if (key := plan.tobytes()) not in self.costs:
-            self.costs[key] = cost = self.worker.offer(plan)
+            hints = claimant_of(self.study, plan) if self.tuned.benders else None
+            self.costs[key] = cost = self.worker.offer(plan, hints)
             if cost is None:
                 self.starts += [plan] * self.study.allows(plan)
             else:
@@ -266,7 +270,7 @@ class _Exploration:
 
     def _plan(self, counts: Floats) -> Plan:
         plan = np.zeros(self.study.shape, np.int64)
-        plan[:, self.relaxation.candidates] = counts
+        plan[:, self.program.candidates] = counts
         return plan
 
     def _follow_incumbent(self) -> None:

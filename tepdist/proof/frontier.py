@@ -28,7 +28,7 @@ class Frontier(Planner):
     parameters: BranchAndCutParameters = TUNED
 
     def __post_init__(self) -> None:
-        self.tree, self.cuts = Tree(0.0, self.parameters.most_nodes), Cuts()
+        self.tree, self.cuts = Tree(self.study.copper_plate_cost, self.parameters.most_nodes), Cuts()
         self.outages: list[tuple[int, Outage]] = []  # only ever added to, as cuts number their columns by it
         self.pseudo_costs = PseudoCosts.empty(len(self.study.years) * int((self.study.upper > 0).sum()))
         self.step = cost_step(self.study)
@@ -122,7 +122,9 @@ class Frontier(Planner):
             columns = outages["scenario"], outages["corridor"], outages["new"]
             self.outages = [(int(s), Outage(int(c), bool(new))) for s, c, new in zip(*columns, strict=True)]
             # A cut counts circuits by their ratings, and a checkpoint does not say if those were replaced by ceilings.
-            if (cuts := tables.get("proof_cuts")) and len(cuts["side"]) and not replaces_ratings(self.study):
+            # Nor does it say how a decomposition grouped its snapshots.
+            cuts = None if self.parameters.benders else tables.get("proof_cuts")
+            if cuts and len(cuts["side"]) and not replaces_ratings(self.study):
                 starts = np.cumsum([0, *map(len, cuts["columns"])])
                 entries = np.concatenate(cuts["values"]), np.concatenate(cuts["columns"]).astype(np.int32), starts
                 self.cuts = Cuts(csr_array(entries, shape=(len(starts) - 1, ANY_WIDTH)), np.array(cuts["side"], float))

@@ -2,7 +2,7 @@
 
 import math
 from collections import OrderedDict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tepdist.problem.states import Outage
 from tepdist.problem.study import Study
@@ -26,21 +26,29 @@ class Memory:
 
     def __init__(self, study: Study) -> None:
         self.study, self.cutoff, self.size = study, math.inf, 0.0
-        self.program: NodeLP | None = None
+        self.program: Any = None  # a `NodeLP` or a `MasterLP`
+        self._made_for: Any = None
         self.solved: OrderedDict[Path, SolvedNode] = OrderedDict()
         self.interrupted: Path | None = None  # the node whose LP a task left unfinished in the program
         self.root_bounds: list[float] = []  # after each round of cuts so far
 
     def prepare(
         self, outages: tuple[tuple[int, Outage], ...], cutoff: float, parameters: BranchAndCutParameters
-    ) -> NodeLP:
-        if self.program is None or (self.program.relaxation.outages, self.program.parameters) != (outages, parameters):
-            self.program = NodeLP(self.study, outages, parameters)
+    ) -> Any:
+        if self._made_for != (outages, parameters):
+            if parameters.benders:
+                from tepdist.proof.benders.program import MasterLP  # loads Numba
+
+                self.program = MasterLP(self.study, parameters.benders)
+            else:
+                self.program = NodeLP(self.study, outages, parameters)
+            self._made_for = outages, parameters
             self._forget()
         if cutoff > self.cutoff:  # reduced-cost fixing relied on the lower one
             self._forget()
         # Roughly: a basis, a domain and references to rows.
-        each = 3000 + 2 * self.program.lp.shape[1] + 16 * self.program.relaxation.new_circuits.size
+        each = 3000 + 2 * self.program.lp.shape[1] + 16 * self.program.new_circuits.size
+        each += 80 * self.program.lp.shape[1] * bool(parameters.benders)  # a node adds some dense rows
         self.size = parameters.remembered_bytes / each
         return self.program
 

@@ -1,10 +1,15 @@
 """The tuned values of the branch and cut. They change how soon a bound is proved, and never whether it holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+from tepdist.problem.study import Study
+from tepdist.proof.benders.parameters import BendersParameters
 
 
 @dataclass(frozen=True)
 class BranchAndCutParameters:
+    benders: BendersParameters | None = None  # with these, a node's LP is the master of a decomposition
+
     # Tasks
     shortest_seconds: float = 0.5
     longest_seconds: float = 6.0
@@ -60,3 +65,19 @@ class BranchAndCutParameters:
 
 
 TUNED = BranchAndCutParameters()
+
+
+def decomposed(study: Study, benders: BendersParameters | None = None) -> BranchAndCutParameters:
+    """Its cuts are dense, so fewer are shared, and the master makes them when it sees fit."""
+    cuts = max(30_000 // study.price.size, 10)
+    return replace(
+        TUNED,
+        benders=benders or BendersParameters(),
+        separation_share=-1.0,
+        separation_share_with_kvl=-1.0,
+        root_rounds=300,
+        root_patience=6,
+        root_gain=2e-3,
+        cuts_returned=cuts,
+        cuts_shared=2 * cuts,
+    )

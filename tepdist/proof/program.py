@@ -16,7 +16,7 @@ from tepdist.problem.states import Outage
 from tepdist.problem.study import Study
 from tepdist.proof.costs import affordable
 from tepdist.proof.cutsets import CutSets
-from tepdist.proof.mccormick import StateInNode
+from tepdist.proof.mccormick import StateInNode, mismatch_mw
 from tepdist.proof.nodes import Domain
 from tepdist.proof.parameters import TUNED, BranchAndCutParameters
 from tepdist.proof.pool import ANY_WIDTH, Cuts, Pool, Row
@@ -58,7 +58,8 @@ class NodeLP:
         self.lp = relaxation.program
         relaxation.start_from_power_flow()
         self.seconds_left: Callable[[], float] = lambda: math.inf
-        self.lps = 0
+        self.candidates, self.new_circuits = relaxation.candidates, relaxation.new_circuits
+        self.lps, self.states, self.at_root = 0, len(relaxation.states), True
 
         self._fixed_rows, self._rows, self._idle = self.lp.shape[0], list[Row](), np.zeros(0)
         arrays = self.lp.arrays
@@ -141,6 +142,13 @@ class NodeLP:
             self.pool.add(Cuts(*self._cut_sets[state].separate(x, rng)))
         self._add(rows := self.pool.violated(x, most_cuts))
         return bool(rows)
+
+    def mismatch(self, x: Floats, counts: Floats) -> Floats:
+        """By how many MW each candidate's flows would break KVL, with these whole counts."""
+        mismatch = np.zeros(counts.shape)
+        for state in self.relaxation.states:
+            mismatch[state.period] += mismatch_mw(state, counts, x)
+        return mismatch
 
     def take_cuts(self, shared: Cuts) -> None:
         self.pool.add(shared.renumbered(self._column_of, len(self._number_of)))

@@ -73,7 +73,7 @@ class CountedSchedule:
         for report in self.pool.wait(seconds):
             if task := self._tasks.get(report.ticket):
                 task.reached = max(task.reached, task.began + report.work) + (HANDOVER_UNITS if report.ending else 0.0)
-                if report.found or report.ending or report.bound is not None:
+                if report.found or report.checked or report.ending or report.bound is not None:
                     task.reports.append((task.reached, report))
         self._send()
         return self._next()

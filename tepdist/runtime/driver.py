@@ -11,15 +11,17 @@ from dataclasses import dataclass
 
 from tepdist.problem.arrays import Plan
 from tepdist.problem.errors import InputError
+from tepdist.problem.study import Study
 from tepdist.problem.work import OPTIMAL_GAP, Findings, Planner, Standing, Task, Worker
 from tepdist.runtime.counted import CountedSchedule
 from tepdist.runtime.messages import Ending, Order, Report
+from tepdist.runtime.parts import CheckedParts
 from tepdist.runtime.pool import RayLostError
 from tepdist.runtime.recorder import Recorder
 from tepdist.runtime.retries import Retries, Try
 from tepdist.runtime.timed import TimedSchedule
 from tepdist.store.pool import SAME_COST
-from tepdist.store.records import Settings, Status, gap_of
+from tepdist.store.records import Settings, Status, gap_of, network_gap_of
 
 POLL_SECONDS = 0.25  # between looks for a request to stop
 RETURN_SECONDS = 2.0  # for running tasks to hand in their work once the run stops
@@ -59,7 +61,7 @@ class Driver:
     def __post_init__(self) -> None:
         self.workers, self.retries, self.tickets = self.schedule.pool, Retries(), itertools.count(1)
         self.running: dict[int, Try] = {}
-        self.poll_due = 0.0
+        self.parts, self.poll_due = CheckedParts(self.planner.study), 0.0
 
     def run(self, recorder: Recorder, starts: Sequence[Plan] = ()) -> None:
         self.recorder = recorder
@@ -67,6 +69,7 @@ class Driver:
             self.planner.add_starts(starts)
             self.retries.waiting.append(Try(OfferStarts(starts)))
         try:
+            self.recorder.raise_bound(self.planner.study.copper_plate_cost, "copper-plate")
             self.recorder.raise_bound(self.planner.bound, self.settings.method)
             self._finish(self._work())
         except RayLostError as error:
@@ -134,7 +137,8 @@ class Driver:
         self.running[order.ticket] = tried
 
     def _take(self, report: Report) -> None:
-        if report.found and self.recorder.add_plan(report.found):
+        found = report.found or (report.checked and self.parts.add(report.checked))
+        if found and self.recorder.add_plan(found):
             self.workers.announce(self.recorder.pool.best)
         if (tried := self.running.get(report.ticket)) is None:
             return
@@ -179,7 +183,8 @@ class Driver:
         return "optimal" if gap <= OPTIMAL_GAP else None
 
     def _goal_met(self) -> Status | None:
-        proved, goal = self._proved(), goal_reached(self.settings, self.recorder.cost, self.recorder.bound)
+        proved = self._proved()
+        goal = goal_reached(self.planner.study, self.settings, self.recorder.cost, self.recorder.bound)
         if self.planner.listing and proved != "infeasible" and goal != "target_reached":
             return None
         return proved or goal
@@ -238,9 +243,9 @@ class Driver:
                 yield from self.workers.wait(left)
 
 
-def goal_reached(settings: Settings, cost: float | None, bound: float) -> Status | None:
-    """Whether the user's `--target` or `--gap` is met."""
-    gap = gap_of(cost, bound)
+def goal_reached(study: Study, settings: Settings, cost: float | None, bound: float) -> Status | None:
+    """Whether the user's `--target`, `--gap` or `--network-gap` is met."""
     if cost is not None and settings.target is not None and cost <= settings.target * (1 + SAME_COST):
         return "target_reached"
-    return "gap_reached" if gap is not None and settings.gap is not None and gap <= settings.gap else None
+    gaps = (gap_of(cost, bound), settings.gap), (network_gap_of(study, cost, bound), settings.network_gap)
+    return "gap_reached" if any(gap is not None and most is not None and gap <= most for gap, most in gaps) else None

@@ -109,8 +109,8 @@ def counted_workers(workers: int | None, address: str | None) -> int:
 
 def resumed_settings(run: SavedRun, time_limit: float | None, work_limit: float | None) -> Settings:
     settings = replace(run.settings, seed=run.settings.seed + SEED_STRIDE * run.summary.sittings)
-    if goal_reached(settings, run.cost, run.summary.lower_bound):
-        settings = replace(settings, gap=None, target=None)  # whoever resumes such a run wants more
+    if goal_reached(run.study, settings, run.cost, run.summary.lower_bound):
+        settings = replace(settings, gap=None, network_gap=None, target=None)  # whoever resumes such a run wants more
     if work_limit == math.inf:
         settings = replace(settings, work_limit=None)
     elif work_limit is not None:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from tepdist.problem.study import Study
+from tepdist.problem.work import Part
 from tepdist.store.pool import Found
 
 # Between the driver and the workers.
@@ -36,6 +37,13 @@ class Ending(NamedTuple):
     error: str = ""
 
 
+class CheckedPart(NamedTuple):
+    """A plan that holds in some states. Its cost is that of their operation alone."""
+
+    found: Found
+    part: Part
+
+
 class Report(NamedTuple):
     """A plan that holds, a bound or a task's end, once the task had done this much counted `work`."""
 
@@ -45,6 +53,7 @@ class Report(NamedTuple):
     found: Found | None = None
     bound: float | None = None
     ending: Ending | None = None
+    checked: CheckedPart | None = None
 
 
 class News(NamedTuple):

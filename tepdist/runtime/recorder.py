@@ -10,7 +10,17 @@ from typing import Any
 from tepdist.problem.work import Planner, Priced, Tables
 from tepdist.store.pool import Found, Pool, pool_size
 from tepdist.store.reader import SavedRun
-from tepdist.store.records import BOUND_WITHDRAWN, Event, Progress, Step, Summary, Tally, gap_of, refutes
+from tepdist.store.records import (
+    BOUND_WITHDRAWN,
+    Event,
+    Progress,
+    Step,
+    Summary,
+    Tally,
+    gap_of,
+    network_gap_of,
+    refutes,
+)
 from tepdist.store.writer import RunWriter
 
 PLAN_SECONDS = 0.2  # the least time between saves that a better plan causes
@@ -151,7 +161,8 @@ class Recorder:
         events, self._unshown = tuple(self._unshown), []
         cost_by = self.pool.best.strategy if self.pool.best else None
         figures = self.summary.seconds, self.cost, self.bound, gap_of(self.cost, self.bound)
-        self._show(Progress(*figures, cost_by, self.bound_by, self.summary.workers, events, writer.folder))
+        network_gap = network_gap_of(writer.study, self.cost, self.bound)
+        self._show(Progress(*figures, cost_by, self.bound_by, self.summary.workers, events, writer.folder, network_gap))
 
     def _step(self, improved: Any, strategy: str) -> None:
         self._steps.append(Step(self.seconds, self.cost, self.bound, improved, strategy))

@@ -21,10 +21,11 @@ from tepdist.problem import effort
 from tepdist.problem.arrays import Plan
 from tepdist.problem.states import Hints
 from tepdist.problem.study import Study
-from tepdist.problem.work import Kept, Task
-from tepdist.runtime.messages import Ending, News, Order, Report, Terms
+from tepdist.problem.work import Kept, Part, Task
+from tepdist.runtime.messages import CheckedPart, Ending, News, Order, Report, Terms
 from tepdist.store.pool import Found, Pool
-from tepdist.verify.check import cost_if_holds
+from tepdist.verify.check import bill_if_holds
+from tepdist.verify.pricing import Bill
 
 REMEMBERED_CHECKS = 20_000
 BOUND_SECONDS = 0.5  # the least time between two bounds that one task reports
@@ -97,12 +98,18 @@ class TaskWorker:
     def offer(self, plan: Plan, hints: Hints | None = None) -> float | None:
         given = np.reshape(plan, self.study.shape)
         plan = given.astype(np.int64)  # a copy, since a task goes on changing its own
-        cost = self._check(plan, hints) if (plan == given).all() else None
-        if cost is not None and cost <= self._order.entry_cost:
-            found = Found(float(cost), plan, self._strategy)
-            if self._offered.add(found):
-                self.report(found=found)
-        return cost
+        if (bill := self._check(plan, hints) if (plan == given).all() else None) is None:
+            return None
+        found = Found(self.study.investment(plan) + float(bill.cost), plan, self._strategy, float(bill.shed_mw))
+        if found.cost <= self._order.entry_cost and self._offered.add(found):
+            self.report(found=found)
+        return found.cost
+
+    def offer_part(self, plan: Plan, part: Part, hints: Hints | None = None) -> float | None:
+        if (bill := bill_if_holds(self.study, plan, hints, np.arange(part.start, part.stop))) is None:
+            return None
+        self.report(checked=CheckedPart(Found(float(bill.cost), plan, self._strategy, float(bill.shed_mw)), part))
+        return bill.cost
 
     def report_bound(self, bound: float) -> None:
         if bound > self._bound:
@@ -124,13 +131,13 @@ class TaskWorker:
                 best = found
         return best
 
-    def _check(self, plan: Plan, hints: Hints | None) -> float | None:
+    def _check(self, plan: Plan, hints: Hints | None) -> Bill | None:
         checked = self._kept.setdefault("checked plans", {})
         key = hashlib.blake2b(plan.tobytes(), digest_size=16).digest()
         if key not in checked:
             if len(checked) >= REMEMBERED_CHECKS:
                 checked.clear()
-            checked[key] = cost_if_holds(self.study, plan, hints)
+            checked[key] = bill_if_holds(self.study, plan, hints)
         return checked[key]
 
 

@@ -42,6 +42,7 @@ def plans_table(study: Study, plans: Sequence[Found]) -> pa.Table:
         {
             "cost": pa.array([found.cost for found in plans], REAL),
             "strategy": pa.array([found.strategy for found in plans], TEXT),
+            "shed_mw": pa.array([found.shed_mw for found in plans], REAL),
             "corridor": pa.array([corridors + 1 for _, corridors in places], lists),
             "circuits": pa.array([circuits[place] for circuits, place in zip(built, places, strict=True)], lists),
             "year": pa.array([[study.years[period] for period in periods.tolist()] for periods, _ in places], lists),
@@ -51,10 +52,12 @@ def plans_table(study: Study, plans: Sequence[Found]) -> pa.Table:
 
 def plans_of(study: Study, columns: Mapping[str, list[Any]]) -> list[Found]:
     rows = zip(*(columns[name] for name in ("cost", "strategy", "corridor", "circuits", "year")), strict=True)
-    return [
+    plans = [
         Found(cost, plan_of(study, zip([number - 1 for number in corridors], circuits, years, strict=True)), strategy)
         for cost, strategy, corridors, circuits, years in rows
     ]
+    sheds = columns.get("shed_mw") or [None] * len(plans)  # format 1 lacks it
+    return [found._replace(shed_mw=shed_mw) for found, shed_mw in zip(plans, sheds, strict=True)]
 
 
 def checkpoint_table(study: Study, plans: Sequence[Found], planner: Tables) -> pa.Table:

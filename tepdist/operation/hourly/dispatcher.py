@@ -21,7 +21,7 @@ from tepdist.operation.hourly.simplex import (
     dispatch_all,
 )
 from tepdist.problem import effort
-from tepdist.problem.arrays import Floats, Ints, totals
+from tepdist.problem.arrays import Floats, Ints, Plan, totals
 from tepdist.problem.states import Claims
 from tepdist.problem.study import Study
 
@@ -104,7 +104,8 @@ class Dispatcher:
         self.penalty = PENALTY * (costs.max() or typical)
         shedding = np.full(len(self._loads), self.penalty if study.shed_cost is None else study.shed_cost)
         cost = np.concatenate([plants.cost_per_mwh, 0 * links.min_mw, shedding, 0 * self._spills - self.penalty])
-        cost += PERTURBATION * np.maximum(np.abs(cost), typical) * (np.arange(1, len(cost) + 1) * 0.618034 % 1)
+        self.exact_cost, self._typical = cost, typical
+        cost = cost + self.nudges(len(cost)) * np.maximum(np.abs(cost) / typical, 1)
         bus = number[np.concatenate([plants.bus, links.to_bus, self._loads, self._spills])][:, None].repeat(2, axis=1)
         gain, linked = np.tile([1.0, 0.0], (len(cost), 1)), slice(*self._kinds[:2])
         bus[linked, 1], gain[linked, 0], gain[linked, 1] = number[links.from_bus], 1 - links.loss_fraction, -1
@@ -120,6 +121,9 @@ class Dispatcher:
             self._screened[bridges] = False
         self._space: Workspace | None = None
         self._rows, self.lps = FIRST_ROWS, 0
+
+    def nudges(self, count: int) -> Floats:
+        return PERTURBATION * self._typical * (np.arange(1, count + 1) * 0.618034 % 1)
 
     def demands(self, states: Ints) -> Demands:
         load_mw, least, most = self.study.timeline.conditions(states)
@@ -175,12 +179,12 @@ class Dispatcher:
                 return solved == len(order)
             self._rows += self._rows // 2
 
-    def screen(self, batch: Batch) -> Ints:
+    def screen(self, batch: Batch, solving: bool = True) -> Ints:
         """The snapshots whose dispatch fails an outage that was not watched. From now on it is."""
         network, failed = self.network, []
         outages, known = np.flatnonzero(self._screened & (network.circuits > 0)), network.limits
         for state in np.flatnonzero(batch.answers.status == SOLVED).tolist() if len(outages) else ():
-            if network.limits is not known:  # what other snapshots have taught saves this one a sweep
+            if solving and network.limits is not known:  # what other snapshots have taught saves this one a sweep
                 self.solve(batch, order=np.array([state]))
             before, given = network.limits, self.offers.gain * batch.answers.output_mw[state, :, None]
             injection_mw = batch.demands.fixed_mw[state] + totals(
@@ -196,6 +200,12 @@ class Dispatcher:
         self.solve(batch)
         while len(failed := self.screen(batch)):
             self.solve(batch, order=failed)
+
+    def operated(self, plan: Plan, states: Ints) -> Batch:
+        """Some snapshots of one period, settled."""
+        self.set_circuits(self.study.existing + plan[self.study.timeline.period[states[0]]])
+        self.settle(batch := self.batch(states))
+        return batch
 
     def claims(self, batch: Batch) -> Claims:
         limits, (state, row, dual) = self.network.limits, batch.duals()

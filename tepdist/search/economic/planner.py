@@ -38,10 +38,6 @@ class EconomicSearch(Planner):
         self._charges: dict[bytes, list[float]] = {}  # for the parts of each plan that has been sent to be priced
         self._workers = 1
 
-    @staticmethod
-    def suits(study: Study) -> bool:
-        return study.by_snapshots and study.exact and study.security != "n-1"
-
     def subsolvers(self) -> list[Subsolver]:
         return [Subsolver("follow-prices", "plans", 5.0, self.next_task)]
 

@@ -175,14 +175,13 @@ class Price:
     strategy: str = "price-snapshots"
 
     def run(self, worker: Worker) -> Findings:
-        study, dispatcher, faults = worker.study, worker.kept(Bench).dispatcher, list[tuple[float, int]]()
+        dispatcher, faults = worker.kept(Bench).dispatcher, list[tuple[float, int]]()
         lps = dispatcher.lps
 
         def claims(states: Ints) -> Claims:
             if worker.seconds_left() <= 0:
                 raise TimeoutError
-            dispatcher.set_circuits(study.existing + self.plan[study.timeline.period[states[0]]])
-            dispatcher.settle(batch := dispatcher.batch(states))
+            batch = dispatcher.operated(self.plan, states)
             failing = (faults_mw := dispatcher.faults_mw(batch)) > UNSERVED_TOLERANCE_MW
             faults.extend(zip((-faults_mw[failing]).tolist(), states[failing].tolist(), strict=True))
             return dispatcher.claims(batch)
