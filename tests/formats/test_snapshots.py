@@ -65,6 +65,7 @@ def test_the_tables_give_the_cost_worked_by_hand(written):
         "snapshot,hours,load (pu),wind (%)|a,10,1,25|b,20,0.5,75",
         f"{HEADER}|a,10,1,25%|b,20,0.5,75%",
         f"{HEADER}|,(h),(pu),(%)|a,10,1,25|b,20,0.5,75",
+        f"{HEADER}|,(h),,(%)|a,10,1,25|b,20,0.5,75",
         f"A windy year||{HEADER}|a,10,1,0.25||b,20,0.5,0.75|Total,30,,",
         f"{HEADER}|a,10,1,0.25|,,,|b,20,0.5,0.75|Total,30,1.5,1",
         f"{HEADER}|win,10,1,0.25|sum,20,0.5,0.75",
@@ -112,6 +113,13 @@ def test_a_fault_in_what_a_profile_needs_is_named(written, tables, words):
 def test_a_doubtful_profile_is_warned_of(written, snapshots, words):
     (warning,) = warnings_of(read_case(written(economic(snapshots=snapshots))))
     assert words in warning
+
+
+def test_a_generator_with_no_output_and_a_cost_with_no_generator_are_warned_of(tmp_path):
+    (warning,) = warnings_of(priced(tmp_path, "bus,gen_max_mw|1,400|2,NaN"))
+    assert "row 3: the generator's output is blank" in warning
+    case = read_case(write_folder(tmp_path / "b", two_buses(buses="bus,load,gen,cost_per_mwh|1,0,400,7|2,250,0,900")))
+    assert "row 3: has a cost, but no generation" in case.cost_notes[0]
 
 
 def test_loads_on_one_bus_keep_their_own_profiles(written):
@@ -178,6 +186,7 @@ def test_a_cost_is_read_in_its_headers_unit(tmp_path, header, cost):
         ("bus,gen_max_mw,Variable cost ($/MMBtu)|1,400,4", {}, "its unit is not read"),
         ("bus,gen_max_mw,cost_per_mwh,marginal cost|1,400,4,5", {}, "both give cost_per_mwh"),
         ("name,bus,gen_max_mw,cost_per_mwh|a,1,200,9|a,1,200,8", {}, 'curve of "a" is not convex'),
+        ("name,bus,gen_max_mw,cost_per_mwh|a,1,200,9|a,1,200,", {}, "falls to 0 from 9"),
         ("bus,gen_max_mw,profile|1,400,wind", {}, "no table of snapshots"),
         ("bus,gen_max_mw|1,400", {"snapshots": "snapshot,hours|now,-1"}, "-1 is negative"),
         (

@@ -77,6 +77,9 @@ def _plants(
         on = on & priced.any() & (priced | generates(generation))
         names, profile = buses.texts("bus"), np.full(len(buses), NO_PROFILE)
     else:
+        figures = [source.given(name) for name in _GENERATION]
+        if (blank := on & np.isnan(figures).all(axis=0)).any():
+            source.remarks.warn(f"{source.where(blank)}: the generator's output is blank, and is read as 0")
         bus_names = [*buses.texts("bus"), ""]
         names = generator_names(source, [bus_names[at] for at in bus.tolist()])
         size_mw = next((figure for figure in generation[1::-1] if figure is not None), generation[2])

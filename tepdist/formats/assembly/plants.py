@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tepdist.formats.columns import BUSES
 from tepdist.formats.remarks import Remarks, listed, quoted
 from tepdist.formats.tables.table import Table
 from tepdist.formats.units import clash
@@ -81,6 +82,10 @@ def check_costs(case: Case, table: Table, circuits: Sequence[Table], remarks: Re
             costs.warn(f"{table.place}: generation has no cost, so it is free; give {advice}")
         return
     _check_money(table, circuits, costs)
+    if table.schema is BUSES and not case.scenarios:
+        generation = case.buses.gen_mw, case.buses.gen_max_mw, case.buses.gen_min_mw
+        if (idle := (table.values("cost_per_mwh") * table.values("in_service") != 0) & ~generates(generation)).any():
+            costs.warn(f"{table.where(idle)}: has a cost, but no generation; only --shed-cost prices load that is cut")
     priced = np.zeros(len(case.buses), bool)
     if case.plants is not None:
         priced[case.plants.bus] = True
@@ -108,7 +113,7 @@ def _check_money(table: Table, circuits: Sequence[Table], costs: Remarks) -> Non
 
 
 def _refuse_falling_steps(table: Table, on: Flags, bus: Ints, names: list[str]) -> None:
-    cost, before = table.given("cost_per_mwh"), dict[tuple[str, int], int]()
+    cost, before = table.values("cost_per_mwh"), dict[tuple[str, int], int]()
     for row in np.flatnonzero(on).tolist():
         last = before.get(key := (names[row], int(bus[row])), row)
         if cost[row] < cost[last]:

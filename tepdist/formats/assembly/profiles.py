@@ -1,6 +1,7 @@
 """From the names of profiles in a table to their factors."""
 
 import difflib
+import unicodedata
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class Profiles:
         for profile in snapshots.profiles if snapshots is not None else ():
             for name in {profile.name, profile.header}:
                 self._exact.setdefault(name, []).append(profile)
-            self._loose.setdefault(profile.name.casefold(), []).append(profile)
+            self._loose.setdefault(_spelling(profile.name), []).append(profile)
         self._asked: set[Profile] = set()
 
     def followed(self, table: Table, rows: Flags, size_mw: Floats) -> Ints:
@@ -64,7 +65,7 @@ class Profiles:
             parts = [1.0 if one == NO_PROFILE else self._factors[one] for one in own[here].tolist()]
             mean = np.average(np.broadcast_arrays(*parts), axis=0, weights=load_mw[here])
             name = f"loads at {bus_names[at]}"
-            while name.casefold() in self._loose:
+            while _spelling(name) in self._loose:
                 name += " together"
             found[at] = self._add(name, mean)
         return found
@@ -91,7 +92,7 @@ class Profiles:
 
     def _position(self, name: str, table: Table, rows: Flags) -> int:
         assert self.snapshots is not None
-        found = self._exact.get(name) or self._loose.get(name.casefold(), [])
+        found = self._exact.get(name) or self._loose.get(_spelling(name), [])
         self._asked.update(found)
         if len(found) == 1:
             if found[0].header not in self._positions:
@@ -133,3 +134,7 @@ class Profiles:
                 f"may be in percent or MW, but multiplies the figures in {table.place} as it stands; if it is in "
                 'percent, end its header with "(%)"'
             )
+
+
+def _spelling(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tepdist.formats import limits
 from tepdist.formats.columns import SNAPSHOTS
 from tepdist.formats.headers import match
 from tepdist.formats.locate.files import blocks_in_file
@@ -24,8 +25,14 @@ def snapshots_in_files(paths: list[Path], remarks: Remarks) -> Block:
     if len(paths) > 1:
         raise InputError(f"{paths[0].parent}: {listed(path.name for path in paths)} each give snapshots; keep one")
     (path,) = paths
-    if path.is_file() and path.stat().st_size > SMALL_BYTES and (block := _plain_block(path)):
+    size = path.stat().st_size if path.is_file() else 0
+    if size > SMALL_BYTES and (block := _plain_block(path)):
         return block
+    if size > limits.FILE_MB * 10**6:
+        raise InputError(
+            f"{path}: is larger than the limit of {limits.FILE_MB} MB, which is lifted only for a plain table: whole "
+            "Arrow or Parquet, or UTF-8 text with its header in the first row and as many cells in every row"
+        )
     sheets = read_sheets(path, remarks)
     blocks, others = blocks_in_file(path, sheets, SNAPSHOTS)
     block = likeliest(blocks, remarks)
@@ -40,7 +47,7 @@ def _plain_block(path: Path) -> Block | None:
     from tepdist.formats.sheets.figures import read_figures
 
     sheet = read_figures(path, lambda header: match(header, SNAPSHOTS) is not None)
-    if sheet is None or not sheet.figures:  # as where a row of units makes text of every column
+    if sheet is None or all(np.isnan(values[1:2]).all() for _, values in sheet.figures):  # as under a row of units
         return None
     used = np.array([bool(filled(cells)) for cells in sheet.rows])
     for _, values in sheet.figures:
