@@ -22,8 +22,8 @@ def run_command(line, monkeypatch):
     if program not in ("tepdist", "scripts/run"):
         assert program in ("pip", "git", "cd") or (ROOT / program).exists(), line
         return
-    if arguments[0] == "solve" and arguments[1].startswith("northeast87"):
-        arguments += ["--target", "1e9"]  # the first plan will do
+    if arguments[0] == "solve" and arguments[1].startswith(("northeast87", "goc500")):
+        arguments += ["--target", "1.7e9"]  # the first plan that builds something will do
     expected = re.search(r"# ([\d.]+)$", line)
     monkeypatch.setattr(runs, "STARTED", None)  # this process is older than the command
     result = CliRunner().invoke(app, arguments + ["--json"] * bool(expected), catch_exceptions=False)

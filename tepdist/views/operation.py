@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from tepdist.operation import claimant_of
 from tepdist.problem.arrays import Floats, Ints, Plan
 from tepdist.problem.states import Claimant
 from tepdist.problem.study import Study
@@ -17,6 +18,9 @@ if TYPE_CHECKING:
 
 KEPT_CELLS = 6_000_000
 """States times buses, corridors and generators. Up to this, about 100 MB, a plan is priced once for all its views."""
+
+UNAIDED_CELLS = 100_000
+"""States times buses and corridors, which the check prices in about a quarter of a second."""
 
 
 class Flows(NamedTuple):
@@ -94,7 +98,9 @@ class PlanOperation:
 
 
 def claimant_for(study: Study, plan: Plan) -> Claimant | None:
-    return None
+    """None where the check alone is done before the search's compiled code could load."""
+    cells = len(study.states) * (len(study.case.buses) + len(study.case.corridors))
+    return claimant_of(study, plan) if study.preventive or cells > UNAIDED_CELLS else None
 
 
 def _verdict_flows(study: Study, verdict: "Verdict") -> Iterator[Flows]:

@@ -137,3 +137,12 @@ def test_a_doubtful_total_gets_one_warning(study, words):
 )
 def test_an_ordinary_total_gets_none(study):
     assert study_warnings(study) == ()
+
+
+def test_solve_builds_the_circuit_that_pays_and_not_the_one_that_does_not(tepdist, windy):
+    code, fields, _ = tepdist("solve any --objective total --network-gap 0 --json")
+    assert (code, fields["network_gap"], [row["circuits"] for row in fields["plan"]]) == (0, 0, [1])
+    assert fields["operating_cost"] == pytest.approx(8.9e6)
+    paid_off = library.solve(WINDY, objective="total", lifetime=2, discount_rate=0.0)
+    assert (paid_off.investment, paid_off.cost) == pytest.approx((1e6, 9.1e6))
+    assert paid_off.energy["curtailed_mwh"].to_pylist() == pytest.approx([20e3, 0])
