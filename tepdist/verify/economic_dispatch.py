@@ -22,6 +22,10 @@ from tepdist.verify.security import tighten
 TYPICAL_COST, LARGEST_COST = 10.0, 1e7
 """As HiGHS sees them, whatever the case's currency: its tolerance on reduced costs is absolute."""
 
+PENALTY = 100.0
+"""Where no load may be shed, it may be here, at this many times the cost of the dearest generator. A program that has
+a solution stays warm, whereas HiGHS must often start again to prove that one has none."""
+
 
 class EconomicDispatch(GridProgram):
     """A DC optimal power flow, which under preventive security survives every outage.
@@ -31,15 +35,14 @@ class EconomicDispatch(GridProgram):
     """
 
     def __init__(self, grid: Grid, deadline: float = math.inf, least_shedding: bool = False) -> None:
-        """For the `least_shedding`, generation is free and any load may be shed."""
+        """For the `least_shedding`, generation is free."""
         study, program = grid.study, Program(deadline)
         plants, links, buses = study.timeline.plants, study.case.links, np.arange(len(study.case.buses))
-        self._sheds, typical = least_shedding or study.shed_cost is not None, typical_price(study)
-        cost, shed_cost = (
-            (0 * plants.cost_per_mwh, typical) if least_shedding else (plants.cost_per_mwh, study.shed_cost)
-        )
-        self._unit = COST_SCALE * max(typical / TYPICAL_COST, np.abs(cost).max(initial=shed_cost or 0) / LARGEST_COST)
-        self._least_dual, shed_cost = NOISE_PRICE * typical / self._unit, (shed_cost or 0.0) / self._unit
+        typical, cost = typical_price(study), plants.cost_per_mwh * (not least_shedding)
+        dearest = np.abs(cost).max(initial=typical)
+        shed_cost = PENALTY * dearest if study.shed_cost is None else study.shed_cost
+        self._unit = COST_SCALE * max(typical / TYPICAL_COST, max(dearest, shed_cost) / LARGEST_COST)
+        self._least_dual, shed_cost = NOISE_PRICE * typical / self._unit, shed_cost / self._unit
         none, idle, zero = np.zeros(len(buses)), np.zeros(len(plants)), np.zeros(1)
         generation = program.add_variables(idle, idle, cost / self._unit)
         shedding, load = program.add_variables(none, none, shed_cost), program.add_variables(none, none)
@@ -62,16 +65,13 @@ class EconomicDispatch(GridProgram):
         self._limit_corridors = np.append(self._limit_corridors, [limit.corridor for limit in limits])
         return rows
 
-    def solve(self, conditions: Conditions, prepaid_mw: float = 0.0, tolerated_mw: float = 0.0) -> Optimum | None:
-        """For one state's conditions. None if no dispatch serves them.
-
-        The first `prepaid_mw` of shedding cost nothing. With no price on shedding, `tolerated_mw` may be shed.
-        """
+    def solve(self, conditions: Conditions, prepaid_mw: float = 0.0, most_shed_mw: float = math.inf) -> Optimum | None:
+        """For one state's conditions. None if nothing balances. The first `prepaid_mw` of shedding cost nothing."""
         load_mw, least, most = conditions
-        sheddable_mw = np.maximum(load_mw, 0) * (self._sheds or tolerated_mw > 0)
         lower = np.concatenate([least, 0 * load_mw, load_mw, [0.0]])
-        self._program.set_bounds(self._bounded, lower, np.concatenate([most, sheddable_mw, load_mw, [prepaid_mw]]))
-        self._program.set_sides(self._paid_shedding, np.zeros(1), np.array([tolerated_mw or np.inf]))
+        upper = np.concatenate([most, np.clip(load_mw, 0, most_shed_mw), load_mw, [prepaid_mw]])
+        self._program.set_bounds(self._bounded, lower, upper)
+        self._program.set_sides(self._paid_shedding, np.zeros(1), np.array([most_shed_mw]))
         spend(1e-4 + 2e-7 * len(self._bounded))
         watched = self._outages
         while self._clash_mw <= NOISE_MW / 10 and (solution := self._within_limits(steered=False)):

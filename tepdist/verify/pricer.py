@@ -1,6 +1,7 @@
 """Operates states on one grid at least cost: by certifying a claim where it can, and else by linear programs."""
 
 import math
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +15,9 @@ from tepdist.verify.grid import Grid
 from tepdist.verify.operated import OperatedBlock, Optimum
 from tepdist.verify.point import NOISE_MW
 from tepdist.verify.security import serve
+
+MARGINS_MW = (0.0, NOISE_MW, 1e-4)
+"""Allowed in turn above the least shedding, since at the very edge of what can be done HiGHS may give no answer."""
 
 
 class Pricer:
@@ -51,10 +55,8 @@ class Pricer:
     def _solve(self, block: OperatedBlock, row: int, conditions: Conditions) -> bool:
         """Fill in a row of the block. Returns whether its state holds."""
         optimum, worst_mw = self._cheapest.solve(conditions), 0.0
-        if optimum is None and self._study.shed_cost is None and (least := self._least_shedding.solve(conditions)):
-            # Only a state that cannot serve all its load may shed, and then no more than it must.
-            worst_mw = float(least.point.dispatch.shed_mw.sum())
-            optimum = self._cheapest.solve(conditions, tolerated_mw=worst_mw + NOISE_MW / 2) or least
+        if optimum and self._study.shed_cost is None and optimum.point.unserved_mw > 0:
+            optimum, worst_mw = self._serving_most(optimum, conditions)
         outage = optimum.point.limited_by if optimum else None
         if optimum and self._study.security == "n-1" and (self._thorough or worst_mw < self._allowed_mw):
             enough_mw = math.inf if self._thorough else self._allowed_mw
@@ -69,6 +71,17 @@ class Pricer:
         block.record(row, optimum)
         block.worst_shed_mw[row], block.outage[row] = worst_mw, outage
         return worst_mw < self._allowed_mw
+
+    def _serving_most(self, optimum: Optimum, conditions: Conditions) -> tuple[Optimum, float]:
+        """The cheapest operation that sheds only what it must, however dear the last MW is, and how much that is."""
+        least, shed_mw = self._least_shedding.solve(conditions), optimum.point.unserved_mw
+        if least is None or (needed_mw := least.point.unserved_mw) > shed_mw - NOISE_MW:
+            return optimum, shed_mw
+        for margin_mw in MARGINS_MW if needed_mw < self._allowed_mw else MARGINS_MW[-1:]:
+            with suppress(RuntimeError):
+                if cheapest := self._cheapest.solve(conditions, most_shed_mw=needed_mw + margin_mw):
+                    return cheapest, needed_mw
+        return optimum, needed_mw
 
     def _having_paid(self, shed_mw: float, optimum: Optimum, conditions: Conditions) -> Optimum | None:
         """The cheapest operation of the intact network, once its worst outage is charged for shedding this much."""

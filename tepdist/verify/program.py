@@ -33,6 +33,7 @@ FALLBACKS: tuple[dict[str, Any], ...] = (
     {"simplex_strategy": DUAL, "dual_simplex_cost_perturbation_multiplier": 1.0},
     {"presolve": "off"},
     {"solver": "ipm"},
+    {"simplex_strategy": PRIMAL},  # its first phase needs no dual ray to show that there is no solution
 )
 """Tried in turn, each from nothing, where a solve ends with no answer."""
 
