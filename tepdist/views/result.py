@@ -165,7 +165,7 @@ def check_json(checked: CheckResult) -> dict[str, Any]:
     tables, study = checked._tables, checked._tables.study
     names = ["holds", "cost", "investment", "load_shed_mw", "failure", *(COSTS_OF_OPERATION if study.economic else ())]
     peaks = None if study.case.snapshots is None else peak_states(study)
-    lists = {name: _finite(tables.part(name, peaks)).to_pylist() for name in tables.names}
+    lists = {name: tables.part(name, peaks).to_pylist() for name in tables.names}
     return {name: getattr(checked, name) for name in names} | lists | {"warnings": list(checked.warnings)}
 
 
@@ -176,14 +176,6 @@ def plan_table(study: Study, plan: Plan) -> pa.Table:
 
 def _copper_plate_cost(study: Study) -> float | None:
     return study.copper_plate_cost if study.economic else None
-
-
-def _finite(table: pa.Table) -> pa.Table:
-    """JSON has no infinity, so what a generator with no limit could give is null."""
-    import pyarrow.compute as pc
-
-    columns = [pc.if_else(pc.is_finite(one), one, None) if one.type == REAL else one for one in table.columns]
-    return pa.table(columns, schema=table.schema)
 
 
 def _shed_without_a_check_mw(study: Study, found: Found) -> float | None:

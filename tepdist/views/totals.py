@@ -56,9 +56,9 @@ class YearTotals:
         self.load_mwh += hours @ load_mw
         self.shed_mwh += hours @ block.shed_mw
         self.price_hours += hours @ block.price
-        self.available_mwh += _times_hours(hours, available_mw)
+        self.available_mwh += hours @ available_mw
         self.output_mwh += hours @ block.generation_mw
-        self.curtailed_mwh += _times_hours(hours, curtailed_mw)
+        self.curtailed_mwh += hours @ curtailed_mw
         self.link_mwh += hours @ block.link_mw
         self.flow_mwh += hours @ block.flow_mw
         self.loading_hours += hours @ block.loading
@@ -89,8 +89,3 @@ def summed(rows: Floats, group: Ints, groups: int) -> Floats:
     """The columns of each group, added up in every row."""
     cells = np.arange(len(rows))[:, None] * groups + group
     return np.bincount(cells.ravel(), rows.ravel(), len(rows) * groups).astype(float).reshape(len(rows), groups)
-
-
-def _times_hours(hours: Floats, power_mw: Floats) -> Floats:
-    """A snapshot of no hours adds nothing, even from a generator with no limit."""
-    return hours[hours > 0] @ power_mw[hours > 0]

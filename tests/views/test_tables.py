@@ -1,7 +1,6 @@
 """The figures and tables of a total cost, against a case priced by hand."""
 
 import csv
-import json
 from dataclasses import replace
 
 import numpy as np
@@ -107,12 +106,10 @@ def test_with_free_generation_there_are_flows_but_no_prices():
     assert list(check_lines(study, checked))[-1].count("\n") == 1  # one corridor, shown once
 
 
-def test_json_has_each_years_peak_alone_and_no_infinity():
-    fields = check_json(CheckResult.of(windy_study(windy_case(gas_mw=1e9, repeats=20)), ONE_CIRCUIT))
+def test_json_has_each_years_peak_alone():
+    fields = check_json(CheckResult.of(windy_study(windy_case(repeats=20)), ONE_CIRCUIT))
     assert [row["snapshot"] for row in fields["prices"]] == ["windy 0"] * 2
     assert fields["congestion"][0]["congested_hours"] == pytest.approx(1000)
-    unlimited = check_json(CheckResult.of(windy_study(windy_case(gas_mw=np.inf)), ONE_CIRCUIT))
-    assert json.loads(json.dumps(unlimited, allow_nan=False))["energy"][1]["available_mwh"] is None
 
 
 def test_files_hold_the_tables_with_no_name_that_a_spreadsheet_would_run(tmp_path):
