@@ -1,4 +1,4 @@
-"""The master problem of the decomposition by snapshots: circuits, and a cost of operation that cuts bound from below."""
+"""The master problem of the Benders decomposition: circuits, and a cost of operation that cuts bound from below."""
 
 import numpy as np
 from pyomo.core import ConcreteModel, ConstraintList, Objective, Var, quicksum
@@ -45,7 +45,7 @@ class LevelMaster:
         self.beyond = program.columns(model.beyond.values()).reshape(shape)
         self.operation, self._mixes = program.columns(model.operation.values()), program.rows(model.mixes.values())
         self._columns: Ints = np.concatenate([self.new_circuits.ravel(), self.levels.ravel(), self.beyond.ravel()])
-        self._built = np.zeros(len(self._mixes))
+        self._built: Floats = np.zeros(len(self._mixes))
         self._cutoff = -1.0
         self.restrict(study.lower[:, self.candidates], np.broadcast_to(study.upper[self.candidates], shape), np.inf)
         self.most = program.arrays.bounds[1].copy()

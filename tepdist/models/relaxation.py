@@ -61,7 +61,7 @@ class Relaxation:
         entries = [(period, c) for period in range(len(study.years)) for c in self.candidates.tolist()]
         model.new_circuits = Var(entries, bounds=lambda _, t, c: (int(study.lower[t, c]), float(study.upper[c])))
         add_building_limits(model, study)
-        add_states(model, study, outages, lambda *state: self._add_flows(model, *state))
+        add_states(model, study, outages, lambda *state: self._add_flows(model, *state), traces=study.economic)
         self.program = Program(model, **options)
         self.new_circuits = self.program.columns(model.new_circuits.values()).reshape(len(study.years), -1)
         served = [*((scenario, None) for scenario in range(len(study.states))), *outages]
@@ -125,7 +125,7 @@ class Relaxation:
 
     def _tolerate_unserved(self, state: OperatingState, balance: Ints) -> None:
         """The check passes a plan that leaves a trace of load unserved, so the bound must cover such plans too."""
-        if state.shed_price is None:
+        if state.shed_price is None and not self.study.economic:
             rows = balance[state.load_mw > 0]
             load = self.program.arrays.sides[1, rows]
             self.program.set_row_bounds(

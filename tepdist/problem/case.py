@@ -1,6 +1,7 @@
 """A network, its future load and the corridors where circuits could be built."""
 
 from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,10 @@ from tepdist.problem.arrays import Flags, Floats, Ints
 
 BASE_MVA = 100.0
 NO_PROFILE = -1
+NO_CORRIDOR = -1
+
+Kind = Literal["circuit", "generator", "link", "storage"]
+RuleKind = Literal["at most one", "all or none", "only with", "not before", "budget"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,14 +52,38 @@ class Corridors:
     outage: Flags  # whether the loss of one circuit is on the N-1 list
     route: tuple[str, ...]  # "" where the corridor shares no right of way
     route_max_new: Floats  # the same on every corridor of a route; inf where unlimited
+    name: tuple[str, ...] | None = None  # "" where a corridor has none
+    replaces: Ints | None = None  # the corridor whose existing circuits go once one is built here, or NO_CORRIDOR
+    reverse_mw: Floats | None = None  # the rating towards `from_bus`, where a case has one for each direction
+    reverse_emergency_mw: Floats | None = None  # given with `reverse_mw`, and at least that
 
     def __len__(self) -> int:
         return len(self.from_bus)
 
+    def ratings_mw(self, emergency: bool = False) -> tuple[Floats, Floats]:
+        """Of one circuit, from `from_bus` and towards it."""
+        forward = self.emergency_mw if emergency else self.capacity_mw
+        reverse = self.reverse_emergency_mw if emergency else self.reverse_mw
+        return forward, forward if reverse is None else reverse
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """How many alike units each entry of a table stands for. The table's own figures are those of one."""
+
+    existing: Ints
+    max_new: Ints
+    build_cost: Floats
+    outage: Flags  # whether the loss of one unit is on the N-1 list
+
+    @classmethod
+    def single(cls, count: int) -> "Units":
+        return cls(np.ones(count, np.int64), np.zeros(count, np.int64), np.zeros(count), np.zeros(count, bool))
+
 
 @dataclass(frozen=True, eq=False)
 class Links:
-    """Existing DC links. A link draws a chosen flow at `from_bus` and delivers it, less its losses, at `to_bus`."""
+    """DC links. A link draws a chosen flow at `from_bus` and delivers it, less its losses, at `to_bus`."""
 
     from_bus: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     to_bus: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
@@ -62,9 +91,61 @@ class Links:
     max_mw: Floats = field(default_factory=lambda: np.zeros(0))
     loss_mw: Floats = field(default_factory=lambda: np.zeros(0))  # losses are loss_mw + loss_fraction * flow
     loss_fraction: Floats = field(default_factory=lambda: np.zeros(0))
+    name: tuple[str, ...] | None = None  # "" where a link has none
+    units: Units | None = None  # None where each is one unit that stands
 
     def __len__(self) -> int:
         return len(self.from_bus)
+
+
+@dataclass(frozen=True, eq=False)
+class Storage:
+    """Charging and discharging each lose the square root of `efficiency`, and each is limited to `power_mw`."""
+
+    name: tuple[str, ...] = ()
+    bus: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    power_mw: Floats = field(default_factory=lambda: np.zeros(0))  # at the bus
+    energy_mwh: Floats = field(default_factory=lambda: np.zeros(0))
+    efficiency: Floats = field(default_factory=lambda: np.zeros(0))  # round trip; above 0, and at most 1
+    start_mwh: Floats = field(default_factory=lambda: np.zeros(0))  # of each day; NaN where a day ends as it began
+    cost_per_mwh: Floats = field(default_factory=lambda: np.zeros(0))  # discharged; never negative
+    units: Units = field(default_factory=lambda: Units.single(0))  # storage has no outages
+
+    def __len__(self) -> int:
+        return len(self.name)
+
+
+class Asset(NamedTuple):
+    kind: Kind
+    position: int  # in the table of its kind; for a generator, that of its first entry in `Plants`
+
+
+@dataclass(frozen=True)
+class Rule:
+    """An asset is built once it has a new unit. Each rule holds in every period.
+
+    | at most one | no two of `assets` are built |
+    | all or none | if one of `assets` is built, all are |
+    | only with | if one of `assets` is built, all that it `needs` are |
+    | not before | none of `assets` is built in a period before `year` |
+    | budget | the undiscounted costs of the units of `assets`, or of all, that are added in `year`, or in each year,
+      sum to at most `amount` |
+    """
+
+    name: str  # how messages refer to it
+    kind: RuleKind
+    assets: tuple[Asset, ...] = ()
+    needs: tuple[Asset, ...] = ()
+    year: int | None = None
+    amount: float | None = None
+
+
+@dataclass(frozen=True)
+class OutageSet:
+    """Circuits that fail together. Each mention of a corridor takes one of its circuits, existing ones first."""
+
+    name: str
+    corridors: tuple[int, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +165,7 @@ class Scenario:
 class Plants:
     """One entry for each generator in service. Entries that share a name and a bus are steps of one cost curve.
 
-    The generation in `Buses` is their sum, and has the same columns.
+    The generation in `Buses` is the sum over their existing units, and has the same columns.
     """
 
     name: tuple[str, ...]
@@ -95,6 +176,7 @@ class Plants:
     cost_per_mwh: Floats
     cost_per_hour: Floats  # whatever the output
     profile: Ints  # that the most output follows: a position in `Snapshots.profiles`, or NO_PROFILE
+    units: Units | None = None  # the same on each step of a curve; None where each is one unit that stands
 
     def __len__(self) -> int:
         return len(self.name)
@@ -109,6 +191,8 @@ class Snapshots:
     year: Ints | None
     profiles: tuple[str, ...]
     factors: Floats  # [snapshot, profile]; never negative
+    day: tuple[str, ...] | None = None  # those of one day and year follow one another; "" stands alone
+    duration_h: Floats | None = None  # for which storage charges or discharges; None for 1
 
     def __len__(self) -> int:
         return len(self.name)
@@ -129,11 +213,22 @@ class Case:
     snapshots: Snapshots | None = None  # each is served under every scenario of its year
     cost_faults: tuple[str, ...] = ()  # why generation cannot be priced, which stops only a study that prices it
     cost_notes: tuple[str, ...] = ()  # as `notes`, for such a study alone
+    storage: Storage = field(default_factory=Storage)
+    rules: tuple[Rule, ...] = ()
+    outage_sets: tuple[OutageSet, ...] = ()
 
     def label(self, corridor: int) -> str:
         """A corridor as a planner names it, such as `2-6`."""
         names = self.buses.name
         return f"{names[self.corridors.from_bus[corridor]]}-{names[self.corridors.to_bus[corridor]]}"
+
+    def name_of(self, asset: Asset) -> str:
+        """Its own name or, where it has none, the buses at its ends."""
+        tables = {"circuit": self.corridors, "generator": self.plants, "link": self.links, "storage": self.storage}
+        table: Any = tables[asset.kind]
+        if table.name and table.name[asset.position]:
+            return str(table.name[asset.position])
+        return "-".join(self.buses.name[end[asset.position]] for end in (table.from_bus, table.to_bus))
 
     def between(self, one: str, other: str) -> list[int]:
         """The corridors that join two named buses, in either direction."""

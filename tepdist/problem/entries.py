@@ -21,9 +21,35 @@ class PlanEntry:
     year: int | None = None
 
 
+@dataclass(frozen=True)
+class AssetEntry:
+    """The units of a generator, a DC link or storage built in one year; `cost` is for all of them, discounted."""
+
+    kind: str
+    name: str
+    units: int
+    cost: float
+    year: int | None = None
+
+
+def asset_entries_of(study: Study, plan: Plan) -> tuple[AssetEntry, ...]:
+    assets, built = study.assets, np.diff(plan, axis=0, prepend=0)
+    return tuple(
+        AssetEntry(
+            assets[asset].kind,
+            study.case.name_of(assets[asset]),
+            int(built[period, asset]),
+            float(built[period, asset] * assets.unit_cost[asset] * study.discount[period]),
+            study.years[period],
+        )
+        for period, asset in np.argwhere(built).tolist()
+        if asset >= len(study.case.corridors)
+    )
+
+
 def entries_of(study: Study, plan: Plan) -> tuple[PlanEntry, ...]:
     corridors, names = study.case.corridors, study.case.buses.name
-    built = np.diff(plan, axis=0, prepend=0)
+    built = np.diff(plan[:, : len(corridors)], axis=0, prepend=0)
     return tuple(
         PlanEntry(
             corridor + 1,
@@ -38,9 +64,9 @@ def entries_of(study: Study, plan: Plan) -> tuple[PlanEntry, ...]:
 
 
 def plan_of(study: Study, builds: Iterable[tuple[int, int, int | None]]) -> Plan:
-    """The plan that builds each (corridor counted from 0, circuits, year). No year means from the start."""
+    """The plan that builds each (position in `Study.assets`, units, year). No year means from the start."""
     plan = np.zeros(study.shape, np.int64)
-    for corridor, circuits, year in builds:
+    for asset, units, year in builds:
         standing = [year is None or period_year is None or year <= period_year for period_year in study.years]
-        plan[standing, corridor] += circuits
+        plan[standing, asset] += units
     return plan

@@ -13,7 +13,7 @@ UNSERVED_TOLERANCE_MW = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Generators:
-    """One entry for each generator of an operating state. A bus may have several."""
+    """One entry for each generator of an operating state, with the figures of one unit. A bus may have several."""
 
     bus: Ints
     min_mw: Floats
@@ -33,7 +33,7 @@ class OperatingState:
     load_mw: Floats
     generators: Generators
     shed_price: float | None  # per MW, weighted and discounted; None where no load may be shed
-    fixed_cost: float = 0.0  # of its generators, whatever their output; weighted and discounted
+    fixed_cost: float = 0.0  # of its existing generators, whatever their output; weighted and discounted
 
     def at_buses(self, of_generators: Floats) -> Floats:
         """A figure of the generators, summed at each bus."""
@@ -49,10 +49,22 @@ class OperatingState:
 
 
 class Outage(NamedTuple):
-    """The loss of one circuit. That of a new circuit applies only to plans that have one there."""
+    """The loss of one circuit, existing or new. It applies only to plans under which such a circuit stands there."""
 
     corridor: int
     new: bool
+
+
+class Contingency(NamedTuple):
+    """The loss of a set of circuits, or of one unit of a generator or a DC link.
+
+    After the loss of a unit, all that is left may respond, under either kind of security.
+    """
+
+    name: str
+    corridors: tuple[int, ...] = ()  # as in `OutageSet`
+    plants: tuple[int, ...] = ()  # the generator's entries in `Timeline.plants`
+    link: int | None = None
 
 
 class Dispatch(NamedTuple):

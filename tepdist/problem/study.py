@@ -8,12 +8,13 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from tepdist.problem.arrays import Floats, Ints, Plan
-from tepdist.problem.assets import Assets, assets_of
-from tepdist.problem.case import BASE_MVA, Case, Scenario
+from tepdist.problem.arrays import Flags, Floats, Ints, Plan
+from tepdist.problem.assets import Assets, Fleet, assets_of, first_steps
+from tepdist.problem.case import BASE_MVA, NO_CORRIDOR, Asset, Case, Scenario, Units
 from tepdist.problem.copper_plate import copper_plate_costs
 from tepdist.problem.errors import InputError
-from tepdist.problem.states import Generators, OperatingState, Outage
+from tepdist.problem.rules import RuleRows, rule_rows
+from tepdist.problem.states import Contingency, Generators, OperatingState, Outage
 from tepdist.problem.timeline import HOURS_A_YEAR, States, Timeline
 
 Model = Literal["dc", "disjunctive", "hybrid", "transport"]
@@ -26,7 +27,7 @@ KEPT_STATES = 200
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """The whole problem as the user stated it. Corridors are positions here, counted from 0."""
+    """The whole problem as the user stated it. Corridors and assets are positions here, counted from 0."""
 
     case: Case
     model: Model = "dc"
@@ -36,8 +37,8 @@ class Study:
     max_new: int | None = None  # the user's cap for corridors that have none of their own
     security: Security = "none"
     discount_rate: float | None = None
-    forbid: tuple[int, ...] = ()
-    require: tuple[tuple[int, int], ...] = ()  # (corridor, least new circuits by the last period)
+    forbid: tuple[int, ...] = ()  # positions in `assets`
+    require: tuple[tuple[int, int], ...] = ()  # (asset, least new units by the last period)
     objective: Objective = "investment"
     lifetime: float | None = None  # years over which a capital cost is paid off
     hours: float | None = None  # of a case with neither snapshots nor scenarios
@@ -63,7 +64,16 @@ class Study:
     @property
     def by_snapshots(self) -> bool:
         """Whether `states` are those of the `timeline`, with the same generators in each."""
-        return self.economic or self.case.snapshots is not None
+        return self.economic or self.case.snapshots is not None or not self.plain
+
+    @cached_property
+    def plain(self) -> bool:
+        """Whether a plan only adds circuits, to single generators and links, and outages take one circuit."""
+        case = self.case
+        tables = [units for units in (case.plants and case.plants.units, case.links.units) if units]
+        if any((units.existing != 1).any() or units.max_new.any() for units in tables):
+            return False
+        return not (len(case.storage) or len(self.upgrades) or self.contingencies)
 
     @cached_property
     def period_weight(self) -> Floats:
@@ -98,9 +108,13 @@ class Study:
     @cached_property
     def copper_plate_cost(self) -> float:
         """No plan costs less to operate. It is 0 unless the study is `economic`."""
-        if not self.economic:
-            return 0.0
-        return float(self.timeline.weight @ copper_plate_costs(self.timeline, self.shed_cost))
+        return float(self.timeline.weight @ self.copper_plate_costs) if self.economic else 0.0
+
+    @cached_property
+    def copper_plate_costs(self) -> Floats:
+        """Of an hour in each state. Only their weighted sum over a day is a bound."""
+        least, most = self.fleet(np.zeros(len(self.assets), np.int64)), self.fleet(self.upper.clip(max=2**31))
+        return copper_plate_costs(self.timeline, self.shed_cost, least, most)
 
     @cached_property
     def assets(self) -> Assets:
@@ -126,7 +140,44 @@ class Study:
 
     @cached_property
     def existing(self) -> Ints:
+        """The circuits that stand before anything is built."""
         return self.case.corridors.existing * (not self.greenfield)
+
+    @cached_property
+    def upgrades(self) -> Ints:
+        """The corridors that could be built in place of another's existing circuits."""
+        replaces = self.case.corridors.replaces
+        if replaces is None:
+            return np.zeros(0, np.int64)
+        return np.flatnonzero((replaces != NO_CORRIDOR) & (self.existing[replaces] > 0) & self.buildable)
+
+    @cached_property
+    def replaced(self) -> Ints:
+        """The corridor that each of `upgrades` replaces."""
+        return self.upgrades if self.case.corridors.replaces is None else self.case.corridors.replaces[self.upgrades]
+
+    @cached_property
+    def lasting(self) -> Ints:
+        """The existing circuits that stand under every plan."""
+        return self.existing * ~np.isin(np.arange(len(self.existing)), self.replaced)
+
+    @property
+    def buildable(self) -> Flags:
+        """The corridors that may take a new circuit."""
+        return self.upper[: len(self.existing)] > 0
+
+    @cached_property
+    def link_units(self) -> Units:
+        return self.case.links.units or Units.single(len(self.case.links))
+
+    def fleet(self, new: Ints | Floats) -> Fleet:
+        """What stands under one period's row of a plan."""
+        new, assets, existing = np.append(new, 0).astype(np.int64), self.assets, self.existing.copy()  # -1 adds none
+        existing[self.replaced[new[self.upgrades] > 0]] = 0
+        plants = self.timeline.plant_units.existing.copy()
+        plants[: len(assets.of_plant)] += new[assets.of_plant]
+        links, storage = self.link_units.existing + new[assets.of_link], self.case.storage.units.existing
+        return Fleet(existing, new[: len(existing)], plants, links, storage + new[assets.of_storage])
 
     @cached_property
     def lower(self) -> Plan:
@@ -143,7 +194,9 @@ class Study:
         if self.max_new is not None:
             upper[np.isinf(upper)] = self.max_new
         upper[list(self.forbid)] = 0
-        return np.minimum(upper, self.case.corridors.route_max_new)
+        circuits = upper[: len(self.case.corridors)]
+        np.minimum(circuits, self.case.corridors.route_max_new, out=circuits)
+        return upper
 
     @cached_property
     def routes(self) -> tuple[tuple[Ints, int], ...]:
@@ -155,6 +208,10 @@ class Study:
                 members.setdefault(route, []).append(corridor)
         return tuple((np.array(found), int(corridors.route_max_new[found[0]])) for found in members.values())
 
+    @cached_property
+    def rules(self) -> RuleRows:
+        return rule_rows(self.case.rules, self.assets, self.years)
+
     def allows(self, plan: Plan) -> bool:
         """Whether the plan keeps to every limit on what may be built."""
         return bool(
@@ -162,6 +219,7 @@ class Study:
             and (plan <= self.upper).all()
             and (plan[1:] >= plan[:-1]).all()
             and all(plan[-1, members].sum() <= limit for members, limit in self.routes)
+            and not (self.case.rules and self.rules.broken(plan).any())
         )
 
     @property
@@ -184,9 +242,9 @@ class Study:
         An angle limit acts, in every model, as the flow limit that it implies.
         """
         corridors = self.case.corridors
-        rating = corridors.emergency_mw if emergency else corridors.capacity_mw
+        forward, reverse = corridors.ratings_mw(emergency)
         ends = self.susceptance_mw * (np.radians([corridors.angle_min_deg, corridors.angle_max_deg]) - self.shift_rad)
-        return np.maximum(-rating, ends.min(axis=0)), np.minimum(rating, ends.max(axis=0))
+        return np.maximum(-reverse, ends.min(axis=0)), np.minimum(forward, ends.max(axis=0))
 
     @cached_property
     def states(self) -> Sequence[OperatingState]:
@@ -204,16 +262,37 @@ class Study:
         if self.security == "none":
             return ()
         listed = self.case.corridors.outage
-        new = listed & (self.upper > 0) & ((self.existing == 0) | (self.model == "hybrid"))
+        new = listed & self.buildable & ((self.lasting == 0) | (self.model == "hybrid"))
         return (
             *(Outage(corridor, False) for corridor in np.flatnonzero(listed & (self.existing > 0)).tolist()),
             *(Outage(corridor, True) for corridor in np.flatnonzero(new).tolist()),
         )
 
+    @cached_property
+    def contingencies(self) -> tuple[Contingency, ...]:
+        """What the study must survive beside `outages`."""
+        case, plants = self.case, self.case.plants
+        if self.security == "none":
+            return ()
+        found = [Contingency(listed.name, listed.corridors) for listed in case.outage_sets]
+        if plants and plants.units:
+            first = first_steps(plants)
+            for at in np.unique(first[plants.units.outage]).tolist():
+                found.append(Contingency(plants.name[at], plants=tuple(np.flatnonzero(first == at).tolist())))
+        lost = np.flatnonzero(self.link_units.outage).tolist()
+        return (*found, *(Contingency(case.name_of(Asset("link", link)), link=link) for link in lost))
+
     @property
     def preventive(self) -> bool:
-        """Whether generation, shedding and DC links must stay as they are after an outage."""
+        """Whether generation, shedding, storage and DC links must stay as they are after the loss of circuits."""
         return self.security == "n-1-preventive"
+
+    def words_for(self, asset: int) -> str:
+        """Such as `corridor 3 (1-4)` or `storage "North battery"`."""
+        kind, position = self.assets[asset]
+        if kind == "circuit":
+            return f"corridor {position + 1} ({self.case.label(position)})"
+        return f'{kind} "{self.case.name_of(self.assets[asset])}"'
 
     def _state(self, scenario: Scenario) -> OperatingState:
         columns = (scenario.gen_max_mw, scenario.gen_mw) if self.redispatch else (scenario.gen_mw, scenario.gen_max_mw)
@@ -257,7 +336,9 @@ class Study:
     def _cost_faults(self) -> list[str]:
         if self.economic and self.case.cost_faults:
             return list(self.case.cost_faults)
-        if self.copper_plate_cost < 0:  # every bound starts from 0, and every gap is a share of a cost
+        plants = self.case.plants
+        paid = plants and min(plants.cost_per_mwh.min(), plants.cost_per_hour.min(), plants.gen_min_mw.min()) < 0
+        if paid and self.copper_plate_cost < 0:  # every bound starts from 0, and every gap is a share of a cost
             return [
                 f"{self.case.name} could be operated for less than nothing ({self.copper_plate_cost:.6g}), so no "
                 "gap can be stated: give one generator a cost_per_hour that makes up for it, which changes no plan"
@@ -266,10 +347,10 @@ class Study:
 
     def _requirement_faults(self) -> list[str]:
         faults = [
-            f"--require asks for {circuits} on corridor {corridor + 1} ({self.case.label(corridor)}), but "
-            + ("--forbid rules it out" if corridor in self.forbid else f"its limit is {self.upper[corridor]:g}")
-            for corridor, circuits in self.require
-            if circuits > self.upper[corridor]
+            f"--require asks for {units} {'on' if asset < len(self.existing) else 'of'} {self.words_for(asset)}, but "
+            + ("--forbid rules it out" if asset in self.forbid else f"its limit is {self.upper[asset]:g}")
+            for asset, units in self.require
+            if units > self.upper[asset]
         ]
         return faults or [
             f'--require asks for more than the {limit} new circuits of route "{self.case.corridors.route[members[0]]}"'

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tepdist.problem.arrays import Floats, Ints, totals
-from tepdist.problem.case import NO_PROFILE, Case, Plants, Scenario
+from tepdist.problem.case import NO_PROFILE, Case, Plants, Scenario, Units
 from tepdist.problem.states import Generators, OperatingState
 
 HOURS_A_YEAR = 8760.0
@@ -20,13 +20,16 @@ class Conditions(NamedTuple):
     """A row for each of some states."""
 
     load_mw: Floats  # at each bus
-    min_mw: Floats  # of each of `Timeline.plants`
+    min_mw: Floats  # of one unit of each of `Timeline.plants`
     max_mw: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """Each snapshot of a case, under each scenario of its year. States are in the order of their periods."""
+    """Each snapshot of a case, under each scenario of its year. States are in the order of their periods.
+
+    Those of one day stand together, in the order of their table.
+    """
 
     case: Case
     redispatch: bool
@@ -62,6 +65,25 @@ class Timeline:
         return hours if self.case.scenarios else hours * self.lone_hours
 
     @cached_property
+    def day(self) -> Ints:
+        """Each state's day, counted up from 0. Storage joins the states of a day; without any, each stands alone."""
+        if not len(self.case.storage):
+            return np.arange(len(self))
+        keys = np.array([self.period, self.scenario, self._first_of_day[self.snapshot]])
+        return np.append(0, np.diff(keys).any(axis=0).cumsum())
+
+    @cached_property
+    def duration_h(self) -> Floats:
+        """For which storage charges or discharges in each state."""
+        snapshots = self.case.snapshots
+        given = None if snapshots is None else snapshots.duration_h
+        return np.ones(len(self)) if given is None else given[self.snapshot]
+
+    @property
+    def storage_cost_per_mwh(self) -> Floats:
+        return self.case.storage.cost_per_mwh * self.priced
+
+    @cached_property
     def weight(self) -> Floats:
         """What an hour's cost in each state counts for in the objective."""
         return self.hours * self.period_weight[self.period]
@@ -72,21 +94,28 @@ class Timeline:
         buses, given = self.case.buses, self.case.plants
         figures = [getattr(one, name) for one in (buses, *self.case.scenarios) for name in _GENERATION]
         others = np.any([figure != 0 for figure in figures if figure is not None], axis=0)
-        if given is not None:
-            others[given.bus] = False
+        if given:
+            units = given.units or Units.single(len(given))
+            others[given.bus[units.existing > 0]] = False
         at, names = np.flatnonzero(others), np.array(buses.name, object)
         zeros = np.zeros(len(at))
         level, most, least = (None if (column := getattr(buses, name)) is None else column[at] for name in _GENERATION)
         assert least is not None
-        plants = Plants(tuple(names[at]), at, level, most, least, zeros, zeros, np.full(len(at), NO_PROFILE))
-        if given is not None:
-            plants = Plants(*(_joined(a, b) for a, b in zip(vars(given).values(), vars(plants).values(), strict=True)))
+        unprofiled = np.full(len(at), NO_PROFILE)
+        plants = Plants(tuple(names[at]), at, level, most, least, zeros, zeros, unprofiled, Units.single(len(at)))
+        if given:
+            plants = _joined(replace(given, units=units), plants)
         free = np.zeros(len(plants))
         return plants if self.priced else replace(plants, cost_per_mwh=free, cost_per_hour=free)
 
+    @property
+    def plant_units(self) -> Units:
+        assert self.plants.units
+        return self.plants.units
+
     @cached_property
     def most_mw(self) -> Floats:
-        """Of each of `plants`, in any state."""
+        """Of one unit of each of `plants`, in any state."""
         most = self._by_scenario.max_mw.max(axis=0)
         if self.case.snapshots is None:
             return most
@@ -100,11 +129,17 @@ class Timeline:
         return f"{self._scenarios[scenario].name}, {name}" if self.case.scenarios else name
 
     def blocks(self, states: Ints | None = None) -> Iterator[Ints]:
-        """These states, or all, in order, and a few of one period at a time."""
+        """These states, or all, in order, and a few whole days of one period at a time."""
         states = np.arange(len(self)) if states is None else states
         size = max(BLOCK_CELLS // (len(self.case.buses) + len(self.case.corridors)), 1)
-        for run in np.split(states, np.flatnonzero(np.diff(self.period[states])) + 1):
-            yield from (run[first : first + size] for first in range(0, len(run), size))
+        for run in np.split(states, np.flatnonzero(np.diff(self.period[states])) + 1) if len(states) else ():
+            firsts = np.searchsorted(self.day[run], self.day[run[::size]]) if len(self.case.storage) else None
+            yield from np.split(run, np.arange(size, len(run), size) if firsts is None else np.unique(firsts)[1:])
+
+    def days(self, states: Ints | None = None) -> list[Ints]:
+        """These states, or all, a day at a time."""
+        states = np.arange(len(self)) if states is None else states
+        return np.split(states, np.flatnonzero(np.diff(self.day[states])) + 1)
 
     def conditions(self, states: Ints) -> Conditions:
         (_, scenario, snapshot), buses = self._pairs[:, states], self.case.buses
@@ -123,12 +158,22 @@ class Timeline:
         return self.case.scenarios or (Scenario("base", buses.load_mw, buses.gen_mw, buses.gen_max_mw),)
 
     @cached_property
+    def _first_of_day(self) -> Ints:
+        """For each snapshot, the first that has its day and year."""
+        snapshots, first = self.case.snapshots, dict[Any, int]()
+        if snapshots is None or snapshots.day is None:
+            return np.arange(1 if snapshots is None else len(snapshots))
+        years = [None] * len(snapshots) if snapshots.year is None else snapshots.year.tolist()
+        keys = enumerate(zip(snapshots.day, years, strict=True))
+        return np.array([first.setdefault(key, at) if key[0] else at for at, key in keys], np.int64)
+
+    @cached_property
     def _pairs(self) -> Ints:
         """The period, scenario and snapshot of each state."""
         snapshots, parts = self.case.snapshots, []
-        every = np.arange(1 if snapshots is None else len(snapshots))
+        every = np.argsort(self._first_of_day, kind="stable")
         for period, year in enumerate(self.years):
-            of_year = every if snapshots is None or snapshots.year is None else every[snapshots.year == year]
+            of_year = every if snapshots is None or snapshots.year is None else every[snapshots.year[every] == year]
             for position, scenario in enumerate(self._scenarios):
                 if scenario.year in (None, year):
                     parts.append([np.full(len(of_year), period), np.full(len(of_year), position), of_year])
@@ -136,7 +181,7 @@ class Timeline:
 
     @cached_property
     def _by_scenario(self) -> Conditions:
-        """A scenario gives figures for a bus, which its generators share as they do the bus's own."""
+        """A scenario gives figures for a bus, which its existing generators share as they do the bus's own."""
         plants, buses, rows = self.plants, self.case.buses, []
         own_most = self._most(plants)
         for scenario in self._scenarios:
@@ -153,11 +198,12 @@ class Timeline:
 
     def _shared_out(self, own: Floats, at_buses: Floats, before: Floats, otherwise: Floats | None = None) -> Floats:
         """In proportion to `own`. Where those sum to 0, in proportion to `otherwise`, or else equally."""
-        bus, share = self.plants.bus, np.ones(len(own))
+        bus, units, share = self.plants.bus, self.plant_units.existing, np.ones(len(own))
         for basis in (otherwise, own):
             if basis is not None:
-                share = np.where(totals(bus, basis)[bus] != 0, basis, share)
-        return np.where((at_buses == before)[bus], own, at_buses[bus] * share / totals(bus, share)[bus])
+                share = np.where(totals(bus, basis * units)[bus] != 0, basis, share)
+        shared = (at_buses != before)[bus] & (units > 0)
+        return np.divide(at_buses[bus] * share, totals(bus, share * units)[bus], out=own.astype(float), where=shared)
 
 
 class States(Sequence[OperatingState]):
@@ -181,7 +227,7 @@ class States(Sequence[OperatingState]):
             load_mw,
             Generators(plants.bus, least, most, weight * plants.cost_per_mwh),
             None if self._shed_cost is None else weight * self._shed_cost,
-            weight * float(plants.cost_per_hour.sum()),
+            weight * float(plants.cost_per_hour @ timeline.plant_units.existing),
         )
 
 
@@ -189,4 +235,6 @@ _GENERATION = "gen_mw", "gen_max_mw", "gen_min_mw"
 
 
 def _joined(one: Any, other: Any) -> Any:
+    if isinstance(one, Plants | Units):
+        return type(one)(*map(_joined, vars(one).values(), vars(other).values()))
     return one + other if isinstance(one, tuple) else None if one is None else np.concatenate([one, other])

@@ -5,7 +5,7 @@ import json
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import MISSING, fields, is_dataclass, replace
+from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from tepdist.formats.sheets.delimited import csv_text
+from tepdist.problem.case import Storage
 from tepdist.problem.errors import InputError
 from tepdist.problem.study import Study
 from tepdist.store import writer
@@ -44,8 +45,9 @@ def fingerprint(value: Any) -> str:
 
 def _telling_fields(value: Any) -> Iterator[str]:
     for place, field in enumerate(fields(value)):
-        later = place >= FIRST_FIELDS.get(type(value).__name__, 0) and field.default is not MISSING
-        if field.name not in REMARKS and not (later and getattr(value, field.name) is field.default):
+        later, member = place >= FIRST_FIELDS.get(type(value).__name__, 0), getattr(value, field.name)
+        unused = member is field.default or (isinstance(member, Storage) and not len(member))
+        if field.name not in REMARKS and not (later and unused):
             yield field.name
 
 

@@ -123,21 +123,19 @@ def read_header(folder: Path) -> tuple[Study, Settings]:
     if not is_run(folder):
         raise InputError(f"{folder} is not a run folder: " + (f"it has no {RUN}" if folder.exists() else "not found"))
     path = folder / RUN
-    with reading(path):
-        # Before the checksum, which a later format may take in another way.
-        version = json.loads(path.read_bytes())["format"]
-        if version > FORMAT:
-            raise StoreError(
-                f"{path}: format version {version} is newer than version {FORMAT}, the latest that this tepdist "
-                "reads; upgrade tepdist"
-            )
     try:
         with reading(path):
-            header = read_json(path)
-            return read_study(folder / "case", header["study"]), Settings(**header["settings"])
+            # Before the checksum, which a later format may take in another way.
+            if (version := json.loads(path.read_bytes())["format"]) <= FORMAT:
+                header = read_json(path)
+                return read_study(folder / "case", header["study"]), Settings(**header["settings"])
     except StoreError as error:
         kept = [f"the best plan is still in {folder / PLAN_CSV}: give that file to `tepdist solve --start`"]
         raise StoreError(*error.faults, *kept * (folder / PLAN_CSV).exists()) from None
+    raise StoreError(
+        f"{path}: format version {version} is newer than version {FORMAT}, the latest that this tepdist reads; "
+        "upgrade tepdist"
+    )
 
 
 def read_checkpoint(folder: Path, study: Study, damage: list[str]) -> tuple[list[Found], Tables]:

@@ -79,6 +79,7 @@ def read_study(folder: Path, saved: dict[str, Any]) -> Study:
         for row in read_table(folder / "scenarios.arrow").to_pylist()
     )
     links = Links(**_branches(read_table(folder / "links.arrow"), names))
+    remarks: dict[str, Any] = {name: tuple(saved.get(name, ())) for name in REMARKS}
     case = Case(
         saved["case"],
         buses,
@@ -88,7 +89,7 @@ def read_study(folder: Path, saved: dict[str, Any]) -> Study:
         saved["prefers_redispatch"],
         plants=_read_plants(folder, names) if saved.get("plants") else None,
         snapshots=None if saved.get("profiles") is None else _read_snapshots(folder, tuple(saved["profiles"])),
-        **{name: tuple(saved.get(name, ())) for name in REMARKS},
+        **remarks,
     )
     return Study(
         case,

@@ -68,7 +68,7 @@ def test_matpowers_dc_conventions_are_followed(tmp_path):
     assert (corridors.shift_deg[1], corridors.cost[4]) == (-3, 7)
     assert corridors.angle_min_deg.tolist() == [-30, -np.inf, -np.inf, -np.inf, 0, -np.inf]
     assert corridors.angle_max_deg.tolist() == [30, np.inf, np.inf, 20, 15, np.inf]
-    assert [values.tolist() for values in vars(case.links).values()] == [[0], [2], [2], [8], [1], [0.1]]
+    assert [values.tolist() for values in list(vars(case.links).values())[:6]] == [[0], [2], [2], [8], [1], [0.1]]
 
 
 @pytest.mark.parametrize(

@@ -135,7 +135,7 @@ def test_generators_and_links_may_have_tables_of_their_own(tmp_path):
         folder_of(tmp_path, buses=[row[:2] for row in garver("buses")], generators=generators, links=links)
     )
     assert_same(case.buses, paper_case("garver6").buses)
-    assert [values.tolist() for values in vars(case.links).values()] == [[5], [1], [-50], [200], [0], [0.02]]
+    assert [values.tolist() for values in list(vars(case.links).values())[:6]] == [[5], [1], [-50], [200], [0], [0.02]]
 
 
 def test_a_scenario_keeps_what_it_leaves_out(tmp_path):

@@ -29,8 +29,9 @@ def corridors_of(tables: Sequence[Table], index: BusIndex, live: Flags, remarks:
     _warn_of_money([table for table, part in zip(tables, parts, strict=True) if part["max_new"].any()], remarks)
     route = tuple(name for table in tables for name in table.texts("route"))
     limits = _route_limits(tables)
+    figures: dict[str, Any] = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     return Corridors(
-        **{name: np.concatenate([part[name] for part in parts]) for name in parts[0]},
+        **figures,
         route=route,
         route_max_new=np.array([limits.get(name, np.inf) for name in route], dtype=float),
     )

@@ -76,9 +76,8 @@ class Batch:
 
     def widen(self, rows: int) -> None:
         if (more := rows - self.bases.row.shape[1]) > 0:
-            size, *arrays = self.bases
-            *arrays, dual = (np.pad(array, ((0, 0), (0, more))) for array in (*arrays, self.answers.dual))
-            self.bases, self.answers = Bases(size, *arrays), self.answers._replace(dual=dual)
+            wide: list[Any] = [np.pad(array, ((0, 0), (0, more))) for array in (*self.bases[1:], self.answers.dual)]
+            self.bases, self.answers = Bases(self.bases.size, *wide[:-1]), self.answers._replace(dual=wide[-1])
 
 
 class Dispatcher:
@@ -168,10 +167,8 @@ class Dispatcher:
         while True:
             self._rows = max(self._rows, start.bases.row.shape[1], batch.bases.row.shape[1])
             batch.widen(self._rows)
-            solved = dispatch_all(
-                *(self.network.factors, limits, offers, batch.demands, self._workspace(offers, limits)),
-                *(order, batch.weight, ceiling, start.bases, batch.bases, batch.answers),
-            )
+            problem = self.network.factors, limits, offers, batch.demands, self._workspace(offers, limits)
+            solved = dispatch_all(*problem, order, batch.weight, ceiling, start.bases, batch.bases, batch.answers)
             self.network.charge()
             effort.spend(3e-5)
             self.lps += solved

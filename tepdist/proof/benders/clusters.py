@@ -14,7 +14,7 @@ FEATURES, ROUNDS = 24, 3
 
 
 def clusters_of(timeline: Timeline, states: Ints, most: int) -> list[Ints]:
-    """Split the cluster with the most variance along its main axis, again and again. Neighbours in the list are alike."""
+    """Split the widest cluster along its main axis, again and again. Neighbours in the list are alike."""
     rng, parts = np.random.default_rng(0), []
     width = len(timeline.case.buses) + len(timeline.plants)
     projection = rng.normal(size=(width, FEATURES))

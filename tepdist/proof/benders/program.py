@@ -47,7 +47,8 @@ class MasterLP:
         self.master = master = LevelMaster(study, self.subproblems.levels, self.subproblems.groups)
         self.lp, self.candidates, self.new_circuits = master.program, master.candidates, master.new_circuits
         self.seconds_left: Callable[[], float] = lambda: math.inf
-        self.lps, self.states, self.centre = 0, 1, None
+        self.lps, self.states = 0, 1
+        self.centre: Floats | None = None
         self._fixed_rows, self._rows, self._idle = self.lp.shape[0], list[Row](), np.zeros(0, np.int64)
         self._cutoff, self.at_root, self._learnt = math.inf, True, b""
         size = max(parameters.pool_cells // self.lp.shape[1], 4 * self.subproblems.groups)

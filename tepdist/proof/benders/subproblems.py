@@ -18,7 +18,6 @@ from tepdist.operation.hourly.dispatcher import Batch, Dispatcher
 from tepdist.operation.hourly.simplex import INFEASIBLE, SOLVED, Demands, Offers
 from tepdist.problem import effort
 from tepdist.problem.arrays import Floats, Ints, totals
-from tepdist.problem.copper_plate import copper_plate_costs
 from tepdist.problem.states import UNSERVED_TOLERANCE_MW, Generators, OperatingState
 from tepdist.problem.study import Study
 from tepdist.proof.benders.clusters import clusters_of
@@ -46,7 +45,7 @@ class Cut(NamedTuple):
 class Subproblems:
     def __init__(self, study: Study, parameters: BendersParameters) -> None:
         self.study, self.candidates = study, np.flatnonzero(study.upper > 0)
-        self.dispatcher = dispatcher = Dispatcher(study, secure=study.preventive and study.exact)
+        self.dispatcher = Dispatcher(study, secure=study.preventive and study.exact)
         self.levels = int(min(parameters.levels, study.upper.max(initial=0))) * study.exact
         self._ohmic = study.existing * (study.model != "transport")
         self._limits = [
@@ -57,22 +56,22 @@ class Subproblems:
         self._allowed = np.arange(self.levels + 2) <= np.minimum(study.upper, self.levels)[:, None]
 
         timeline, corridors = study.timeline, study.shape[1]
-        copper = timeline.weight * (copper_plate_costs(timeline, study.shed_cost) - timeline.plants.cost_per_hour.sum())
+        copper = timeline.weight * (study.copper_plate_costs - timeline.plants.cost_per_hour.sum())
         most = max(parameters.most_cells // corridors, parameters.fewest_clusters)
         groups = max(min(parameters.groups, parameters.group_cells // corridors) // study.shape[0], 1)
         self.whole = len(timeline) <= most
         """Whether no snapshots are merged."""
         self._batches: list[Batch] = []
         self._groups: list[Ints] = []  # of each snapshot of a batch
-        self._copper: list[float] = []
+        self.copper_plate_costs: list[float] = []
         for period in range(study.shape[0]):
             states = np.flatnonzero(timeline.period == period)
             clusters = clusters_of(timeline, states, max(most * len(states) // len(timeline), 1))
             self._batches.append(self._merged(clusters))
             group = np.arange(len(clusters)) * min(groups, len(clusters)) // len(clusters)
-            self._groups.append(len(self._copper) + group)
-            self._copper += totals(group, [copper[members].sum() for members in clusters]).tolist()
-        self.groups = len(self._copper)
+            self._groups.append(len(self.copper_plate_costs) + group)
+            self.copper_plate_costs += totals(group, [copper[members].sum() for members in clusters]).tolist()
+        self.groups = len(self.copper_plate_costs)
 
     def cuts(self, period: int, shares: Floats) -> list[Cut]:
         """`shares[candidate, level]` is the mix, and its last column the circuits beyond the levels."""
@@ -98,7 +97,7 @@ class Subproblems:
         fixed, terms = self._lagrangian(batch, base, np.vstack([weights[whole], batch.every == rays[:, None]]))
         names: list[int | None] = [*(group[0] + whole).tolist(), *[None] * len(rays)]
         best = terms.max(axis=2, where=self._allowed, initial=-np.inf)
-        tops = fixed + best.sum(axis=1) - [0.0 if name is None else self._copper[name] for name in names]
+        tops = fixed + best.sum(axis=1) - [0.0 if name is None else self.copper_plate_costs[name] for name in names]
         relief = np.concatenate([best[..., None] - terms[..., :-1], -np.minimum(terms[..., -1:], 0)], axis=2)
         # One corridor that could relieve all of it says no more by relieving more.
         relief = relief[:, self.candidates].clip(0, np.maximum(tops, 0)[:, None, None])
@@ -132,8 +131,8 @@ class Subproblems:
     def _lagrangian(self, batch: Batch, base: Ints, weights: Floats) -> tuple[Floats, Floats]:
         """For each weighted sum of snapshots: the terms that no plan changes, and each corridor's at each level."""
         network, offers, demands = self.dispatcher.network, self.dispatcher.offers, batch.demands
-        factors, corridors, solved = network.factors, len(base), batch.answers.status == SOLVED
-        price = np.where((solved | (batch.answers.status == INFEASIBLE))[:, None], batch.answers.price, 0.0)
+        factors, corridors, solved = network.factors, len(base), np.isin(batch.answers.status, SOLVED)
+        price = np.where(np.isin(batch.answers.status, (SOLVED, INFEASIBLE))[:, None], batch.answers.price, 0.0)
         reduced = self.dispatcher.exact_cost * solved[:, None] - offers.gain[:, 0] * price[:, offers.bus[:, 0]]
         reduced -= offers.gain[:, 1] * price[:, offers.bus[:, 1]]
         least = (reduced * np.where(reduced > 0, demands.least_mw, demands.most_mw)).sum(axis=1)
@@ -171,7 +170,7 @@ class Subproblems:
         return spread, self._terms(spread[None], own[None], base, lost)[0]
 
     def _terms(self, spread: Floats, own: Floats, base: Ints, lost: int | None) -> Floats:
-        """`[snapshot, corridor, level]`, given each corridor's price at its start less that at its end, and its dual."""
+        """`[snapshot, corridor, level]`, given each corridor's price at its start less its end, and its dual."""
         study, (least, most) = self.study, self._limits[lost is not None]
         circuits, now = self._ohmic[:, None] + np.arange(self.levels + 1), self._ohmic + base
         if lost is not None:

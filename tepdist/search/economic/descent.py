@@ -1,7 +1,7 @@
 """A descent by single circuits, in the order that nodal prices suggest. Each step is judged by a new dispatch."""
 
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -93,9 +93,9 @@ class Descent:
         self.failed[(slice(None), *step)] = now.saving[step], now.flow_mw[step]
         return paid
 
-    def _attempt(self, steps: list[tuple[int, ...]]) -> bool:
+    def _attempt(self, steps: list[Any]) -> bool:
         appraisal = self.appraisal
-        plan = stepped(self.study, appraisal.plan, steps)  # type: ignore[arg-type]
+        plan = stepped(self.study, appraisal.plan, steps)
         return bool((plan != appraisal.plan).any()) and appraisal.attempt(
             plan, appraisal.cost - GAIN * abs(appraisal.cost)
         )

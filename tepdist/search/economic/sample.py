@@ -21,7 +21,9 @@ class Sampler:
     def __init__(self, study: Study) -> None:
         self._timeline = timeline = study.timeline
         # With no costs to go by, the load that generation cannot cover is priced.
-        costs = copper_plate_costs(replace(timeline, priced=True), study.shed_cost)
+        fleet = study.fleet(0 * study.lower[0])
+        fleet = fleet._replace(storage=0 * fleet.storage)
+        costs = copper_plate_costs(replace(timeline, priced=True), study.shed_cost, fleet, fleet)
         loads = np.concatenate([timeline.conditions(states).load_mw.sum(axis=1) for states in timeline.blocks()])
         self._ranked = np.lexsort((loads, costs, timeline.period))
         effort.spend(4e-8 * len(timeline) * (len(timeline.plants) + len(study.case.buses)))

@@ -20,7 +20,7 @@ from tepdist.search.economic.sample import Sampler
 from tepdist.search.graph import NeighbourhoodGraph
 
 
-class Bench:
+class Kit:
     """What a worker keeps for these tasks."""
 
     def __init__(self, study: Study) -> None:
@@ -49,27 +49,27 @@ class Improve:
     alternatives: Alternatives | None = None
 
     def run(self, worker: Worker) -> Findings:
-        bench = worker.kept(Bench)
-        lps, chain = bench.dispatcher.lps, _Chain(self, worker, bench)
+        kit = worker.kept(Kit)
+        lps, chain = kit.dispatcher.lps, _Chain(self, worker, kit)
         improved = chain.run()
-        return Findings(moves=chain.moves, lps=bench.dispatcher.lps - lps, cost=chain.cost, detail=improved)
+        return Findings(moves=chain.moves, lps=kit.dispatcher.lps - lps, cost=chain.cost, detail=improved)
 
 
 class _Chain:
-    def __init__(self, task: Improve, worker: Worker, bench: Bench) -> None:
-        self.task, self.worker, self.graph, self.tuned = task, worker, bench.graph, task.parameters
+    def __init__(self, task: Improve, worker: Worker, kit: Kit) -> None:
+        self.task, self.worker, self.graph, self.tuned = task, worker, kit.graph, task.parameters
         self.study, self.rng = worker.study, np.random.default_rng(task.seed)
         self.whole = task.snapshots >= len(self.study.states)
-        if self.whole and bench.descent:
-            self.descent = bench.descent
+        if self.whole and kit.descent:
+            self.descent = kit.descent
             self.descent.appraisal.attempt(task.start)
         else:
-            sample = bench.sampler.draw(task.snapshots, task.always, self.rng)
-            self.descent = Descent(Appraisal(bench.dispatcher, sample, task.start), self.tuned)
-        bench.descent = self.descent if self.whole else None
+            sample = kit.sampler.draw(task.snapshots, task.always, self.rng)
+            self.descent = Descent(Appraisal(kit.dispatcher, sample, task.start), self.tuned)
+        kit.descent = self.descent if self.whole else None
         self.descent.rng, self.descent.expired = self.rng, lambda: worker.seconds_left() <= 0
         self.appraisal, self.moves, self.cost = self.descent.appraisal, 0, math.inf
-        self.end, self.confirm_at = effort.spent() + task.span, 0.0
+        self.end, self.confirm_at, self.confirming = effort.spent() + task.span, 0.0, 0.0
         self.confirmed: Plan | None = None
         self.shared = task.start
 
@@ -77,8 +77,6 @@ class _Chain:
     def over(self) -> bool:
         """Time is left for the last plan to be confirmed."""
         return effort.spent() >= self.end or self.worker.seconds_left() <= self.confirming * 1.5
-
-    confirming = 0.0
 
     def run(self) -> Improved:
         descent, appraisal, settled = self.descent, self.appraisal, False
@@ -175,7 +173,7 @@ class Price:
     strategy: str = "price-snapshots"
 
     def run(self, worker: Worker) -> Findings:
-        dispatcher, faults = worker.kept(Bench).dispatcher, list[tuple[float, int]]()
+        dispatcher, faults = worker.kept(Kit).dispatcher, list[tuple[float, int]]()
         lps = dispatcher.lps
 
         def claims(states: Ints) -> Claims:
