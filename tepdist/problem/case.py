@@ -5,6 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from tepdist.problem.ac import AcData
 from tepdist.problem.arrays import Flags, Floats, Ints
 
 BASE_MVA = 100.0
@@ -29,6 +30,7 @@ class Buses:
     geographic: bool = False  # x and y are longitude and latitude
     profile: Ints | None = None  # that each load follows: a position in `Snapshots.profiles`, or NO_PROFILE
     shunt_mw: Floats | None = None  # the part of `load_mw` that follows no profile
+    kv: Floats | None = None  # the nominal voltage; NaN where a bus has none
 
     def __len__(self) -> int:
         return len(self.name)
@@ -216,6 +218,7 @@ class Case:
     storage: Storage = field(default_factory=Storage)
     rules: tuple[Rule, ...] = ()
     outage_sets: tuple[OutageSet, ...] = ()
+    ac: AcData | None = None  # None where no circuit has a resistance
 
     def label(self, corridor: int) -> str:
         """A corridor as a planner names it, such as `2-6`."""

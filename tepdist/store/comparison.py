@@ -25,7 +25,8 @@ TERMS = "comparison.json"
 FIRST_FIELDS = {"Study": 10, "Case": 7, "Buses": 8, "Corridors": 14, "Links": 6, "Scenario": 6}
 """How many fields each class had in the first release. A comparison begun then must still be known by its terms."""
 
-REMARKS = ("notes", "cost_faults", "cost_notes")
+IDLE_FIELDS = ("notes", "cost_faults", "cost_notes", "ac", "kv")
+"""No plan depends on these."""
 
 
 def fingerprint(value: Any) -> str:
@@ -47,7 +48,7 @@ def _telling_fields(value: Any) -> Iterator[str]:
     for place, field in enumerate(fields(value)):
         later, member = place >= FIRST_FIELDS.get(type(value).__name__, 0), getattr(value, field.name)
         unused = member is field.default or (isinstance(member, Storage) and not len(member))
-        if field.name not in REMARKS and not (later and unused):
+        if field.name not in IDLE_FIELDS and not (later and unused):
             yield field.name
 
 
