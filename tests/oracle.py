@@ -10,8 +10,9 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from tepdist.problem.work import Priced
+from tests import day_oracle
+from tests.day_oracle import TOLERANCE_MW
 
-TOLERANCE_MW = 1e-3
 MOST_WITHOUT_A_PLAN = 12
 """Circuits tried on an unlimited corridor while no plan is known. Once one is, its cost is the only limit."""
 
@@ -22,11 +23,14 @@ class State(NamedTuple):
     period: int
     weight: float  # of an hour's cost
     load_mw: np.ndarray
-    bus: np.ndarray  # of each generator, as are the next three
+    bus: np.ndarray  # of each generator, as are the next three, which are for one unit
     min_mw: np.ndarray
     max_mw: np.ndarray
     cost_per_mwh: np.ndarray
     cost_per_hour: float
+    entry: np.ndarray = None  # of each generator in `Case.plants`; -1 where it is known only by bus
+    day: tuple = ()  # the same for states that follow one another
+    duration_h: float = 1.0
 
     @property
     def gen_min_mw(self):
@@ -69,9 +73,11 @@ def plans_up_to(study, cost):
 
 def plan_cost(study, plan, cutoff=math.inf):
     """The cost of a plan, or inf if it fails. A cost above `cutoff` may also be given as inf."""
-    if not study.allows(plan):
+    if not allows(study, plan):
         return math.inf
     cost = _investment(study, plan)
+    if day_oracle.is_needed(study.case):
+        return cost + cost_by_days(study, plan, cutoff - cost)
     if _by_snapshots(study):
         cost += _least_charge(study)  # which each state in turn makes exact
         for index, state in enumerate(states_of(study)):
@@ -89,8 +95,55 @@ def plan_cost(study, plan, cutoff=math.inf):
     return total
 
 
+def allows(study, plan):
+    """Whether a plan keeps to the limits on what is built, and to the case's rules."""
+    within = (plan >= study.lower).all() and (plan <= study.upper).all() and (plan[1:] >= plan[:-1]).all()
+    within = within and all(plan[-1, members].sum() <= limit for members, limit in study.routes)
+    return bool(within) and not (study.case.rules and broken_rules(study, plan))
+
+
+def broken_rules(study, plan):
+    return day_oracle.broken_rules(study.case, _years(study), plan)
+
+
+@cache
+def days_of(study):
+    """The positions in `states_of` of each day's states. Without storage, each state stands alone."""
+    days = {}
+    for index, state in enumerate(states_of(study)):
+        days.setdefault(state.day if len(study.case.storage) else index, []).append(index)
+    return list(days.values())
+
+
+@cache
+def day_cost(study, day, row, secure=True):
+    """Of `days_of(study)[day]`, weighted, under a tuple that is one period's row of a plan; inf if it fails."""
+    states = [states_of(study)[index] for index in days_of(study)[day]]
+    return day_oracle.day_cost(study, states, day_oracle.standing(study, row), secure)
+
+
+def cost_by_days(study, plan, cutoff=math.inf):
+    """`operating_cost` for any study. The intact network is priced first, since it often passes `cutoff` by itself."""
+    costs = list(_copper_plate_days(study))
+    for secure in (False, True)[: 1 + (study.security != "none")]:
+        for day, (first, *_) in enumerate(days_of(study)):
+            if sum(costs) > cutoff + 1e-7 or math.inf in costs:
+                return math.inf
+            costs[day] = day_cost(study, day, tuple(plan[states_of(study)[first].period].tolist()), secure)
+    return float(sum(costs))
+
+
+@cache
+def _copper_plate_days(study):
+    fewest, most = (day_oracle.standing(study, row) for row in (np.zeros(len(study.upper)), _plenty(study)))
+    days = [[states_of(study)[index] for index in day] for day in days_of(study)]
+    return [day_oracle.day_cost(study, day, most, fewest=fewest) for day in days]
+
+
 def operating_cost(study, plan):
     """Over all of `states_of`, weighted; inf if one fails."""
+    if day_oracle.is_needed(study.case):
+        return cost_by_days(study, plan)
     states = states_of(study)
     costs = [hourly_cost(study, index, tuple(plan[state.period].tolist())) for index, state in enumerate(states)]
     return math.inf if math.inf in costs else float(np.dot([state.weight for state in states], costs))
@@ -118,7 +171,9 @@ def state_cost(study, state, new, relaxed=False):
 
 
 def copper_plate_cost(study):
-    """With all buses as one. It is inf where they cannot balance."""
+    """With all buses as one. It is inf where they cannot balance. Units that could be built stand for free."""
+    if day_oracle.is_needed(study.case):
+        return sum(_copper_plate_days(study))
     links, total = study.case.links, 0.0
     for state in states_of(study):
         sheddable = 0 if study.shed_cost is None else np.maximum(state.load_mw, 0).sum()
@@ -144,7 +199,10 @@ def states_of(study):
                 if {own_year, scenario and scenario.year} <= {None, year}:
                     hours = (scenario.weight if scenario else lone_hours) * (snapshots.hours[at] if snapshots else 1)
                     factors = snapshots.factors[at] if snapshots else None
-                    states.append(State(period, worth * hours, *_conditions(study, scenario or case.buses, factors)))
+                    conditions = _conditions(study, scenario or case.buses, factors)
+                    day = (period, scenario, (snapshots and snapshots.day and snapshots.day[at]) or at)
+                    duration_h = snapshots.duration_h[at] if snapshots and snapshots.duration_h is not None else 1.0
+                    states.append(State(period, worth * hours, *conditions, day, duration_h))
     return states
 
 
@@ -158,22 +216,24 @@ def _conditions(study, table, factors):
     def share(name, unit, bus):
         whole = buses if getattr(table, name) is None else table
         own = getattr(plants, name)[unit]
+        if not existing[unit]:
+            return own
         return own and own * getattr(whole, name)[bus] / getattr(buses, name)[bus]
 
-    load, generators = [], []
+    load, generators, existing = [], [], day_oracle.units_of(plants).existing
     for bus in range(len(buses)):
         steady = 0 if buses.shunt_mw is None else buses.shunt_mw[bus]
         load.append(steady + (table.load_mw[bus] - steady) * factor(buses.profile, bus))
         units = np.flatnonzero(plants.bus == bus) if plants else []
         for unit in units:
             most = share(column, unit, bus) * factor(plants.profile, unit)
-            generators.append((bus, min(share("gen_min_mw", unit, bus), most), most, plants.cost_per_mwh[unit]))
-        if not len(units):
+            generators.append((bus, min(share("gen_min_mw", unit, bus), most), most, plants.cost_per_mwh[unit], unit))
+        if not existing[units].any():
             most, least = getattr(table, column)[bus], (buses if table.gen_min_mw is None else table).gen_min_mw[bus]
-            generators.append((bus, min(least, most), most, 0.0))
-    bus, least, most, cost = map(np.array, zip(*generators, strict=True))
+            generators.append((bus, min(least, most), most, 0.0, -1))
+    bus, least, most, cost, entry = map(np.array, zip(*generators, strict=True))
     priced = study.objective == "total" and plants is not None
-    return np.array(load), bus, least, most, cost * priced, plants.cost_per_hour.sum() if priced else 0.0
+    return np.array(load), bus, least, most, cost * priced, plants.cost_per_hour @ existing if priced else 0.0, entry
 
 
 def _by_snapshots(study):
@@ -206,7 +266,7 @@ def by_investment(study, upper):
     """Every plan within `upper`, with its investment, cheapest first."""
     periods, corridors = study.shape
     slots = [(period, corridor) for corridor in range(corridors) if upper[corridor] > 0 for period in range(periods)]
-    costs = study.case.corridors.cost
+    costs = day_oracle.unit_costs(study.case)
     assert not (np.isinf(upper) & (costs == 0)).any(), "free circuits without a limit cannot be enumerated"
     heap, ticket = [(0.0, 0, 0, np.zeros(study.shape, np.int64))], itertools.count(1)
     while heap:
@@ -231,7 +291,7 @@ def _cheapest(study, upper, best):
 
 
 def _investment(study, plan):
-    return float(_worths(study)[1] @ np.diff(plan, axis=0, prepend=0) @ study.case.corridors.cost)
+    return float(_worths(study)[1] @ np.diff(plan, axis=0, prepend=0) @ day_oracle.unit_costs(study.case))
 
 
 def _charge(state, shed_mw):
@@ -243,6 +303,8 @@ def _charge(state, shed_mw):
 @cache
 def _least_charge(study):
     """What operation costs even with everything built and no KVL."""
+    if day_oracle.is_needed(study.case):
+        return sum(_copper_plate_days(study))
     if _by_snapshots(study):
         costs = [_least_hourly_cost(study, index) for index in range(len(states_of(study)))]
         return math.inf if math.inf in costs else float(np.dot([state.weight for state in states_of(study)], costs))

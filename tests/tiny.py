@@ -9,6 +9,7 @@ import numpy as np
 from tepdist.problem.case import NO_PROFILE, Links, Plants, Scenario, Snapshots
 from tepdist.problem.entries import plan_of
 from tepdist.problem.study import Study
+from tests import oracle, tiny_assets
 from tests.networks import make_case, paper_case
 
 SEEDS = (*range(24), 30, 46)
@@ -18,6 +19,7 @@ MODELS = ("dc", "disjunctive", "hybrid", "transport")
 MATPOWER_FEATURES = ("shifts", "angle_limits", "unrated", "negative_reactance", "negative_load", "min_gen", "links")
 FEATURES = (*MATPOWER_FEATURES, "routes", "scenarios", "years")
 SNAPSHOT_FEATURES = ("costs", "snapshots")
+ASSET_FEATURES = (*tiny_assets.CHOICES, *tiny_assets.OUTAGES, *tiny_assets.RULES)
 
 TABLE_5 = [
     dict(zip(("1-5", "2-6", "3-5", "4-6"), row, strict=True))
@@ -65,6 +67,54 @@ def economic_study(seed, **options):
     if options.get("lifetime"):
         chosen["discount_rate"] = 0.1
     return tiny_study(seed, **(chosen | options))
+
+
+def asset_study(seed, features=None, **options):
+    """A tiny study with some ASSET_FEATURES, which the seed chooses if they are None. It takes `tiny_study`'s keywords.
+
+    The seed also chooses the `objective`, `shed_cost` and `snapshots`, and `security` where a feature is an outage.
+    "not before" brings `years`. Rules are made against the optimum without them, which takes a brute force.
+    """
+    return _asset_study(seed, None if features is None else frozenset(features), **options)
+
+
+@cache
+def _asset_study(seed, features, **options):
+    rng = np.random.default_rng([seed, 200])
+    drawn = rng.random(len(ASSET_FEATURES)) < [0.4 if name in tiny_assets.CHOICES else 0.12 for name in ASSET_FEATURES]
+    if features is None:
+        features = {name for name, on in zip(ASSET_FEATURES, drawn, strict=True) if on} or {"storage"}
+    assert features <= set(ASSET_FEATURES), features
+    security = ("n-1", "n-1-preventive")[rng.integers(2)]
+    chosen = {
+        "objective": ("investment", "total")[rng.integers(2)],
+        "shed_cost": (None, None, 1.5, 4.0, 20.0)[rng.integers(5)],
+        "snapshots": bool(rng.random() < (0.9 if "storage" in features else 0.4)),
+        "security": security if features & set(tiny_assets.OUTAGES) else "none",
+        "years": "not before" in features,
+    }
+    options = chosen | {"costs": True, "unlimited": False, "greenfield": False} | options
+    if options["objective"] == "total" and not any(map(options.get, ("snapshots", "scenarios", "years"))):
+        options.setdefault("hours", 2.0)
+    if options.get("lifetime"):
+        options.setdefault("discount_rate", 0.1)
+    limits = {name: options.pop(name) for name in ("forbid", "require") if name in options}
+    base = tiny_study(seed, **options)
+    case = base.case
+    for at, (name, add) in enumerate((tiny_assets.CHOICES | tiny_assets.OUTAGES).items()):
+        if name in features:
+            case = add(case, np.random.default_rng([seed, 201, at]))
+    case = tiny_assets.thinned(case, rng, 100 // (1 + (base.security != "none") + len(base.years) // 2))
+    for _ in range(5):  # until the network as it stands is well short
+        study = replace(base, case=case)
+        free = oracle.copper_plate_cost(study)
+        if oracle.cost_by_days(study, np.zeros(study.shape, np.int64), free + 20) >= free + 20:
+            break
+        case = tiny_assets.derated(case, 0.7)
+    if kinds := [kind for kind in tiny_assets.RULES if kind in features]:
+        best = oracle.best_plan(replace(base, case=case))
+        case = tiny_assets.with_rules(case, kinds, best and best.plan, rng)
+    return replace(base, case=case, **limits)
 
 
 def _network(rng, candidates, unlimited, secure):
