@@ -22,7 +22,7 @@ from tepdist.api.options import (
 )
 from tepdist.api.plans import PlanSource, plan_from, starts_from
 from tepdist.formats.cases import read_case
-from tepdist.problem.case import Case
+from tepdist.problem.case import Amendments, Case
 from tepdist.problem.errors import InputError
 from tepdist.problem.study import Model, Objective, Security
 from tepdist.runtime.invocation import Invocation
@@ -53,6 +53,10 @@ def solve(
     hours: float | None = None,
     forbid: Sequence[CorridorName] = (),
     require: Sequence[CorridorName] = (),
+    reinforce: int | None = None,
+    circuit_cost: float | None = None,
+    cost_per_km: float | None = None,
+    rating_share: float | None = None,
     time_limit: Duration | None = FIVE_MINUTES,
     work_limit: float | str | None = None,
     gap: float | None = None,
@@ -79,6 +83,7 @@ def solve(
     flags: dict[str, Any] = {"model": model, "redispatch": redispatch, "greenfield": greenfield, "security": security}
     flags |= {"shed_cost": shed_cost, "max_new": max_new, "discount_rate": discount_rate}
     flags |= {"objective": objective, "lifetime": lifetime, "hours": hours}
+    flags |= Amendments(reinforce, circuit_cost, cost_per_km, rating_share)._asdict()
     study = study_of(case, forbid=forbid, require=require, **flags)
     with planner_maker(method) as (name, make_planner):
         settings = settings_of(name, focus, seed, time_limit, gap, target, alternatives, within, work_limit)
@@ -130,11 +135,16 @@ def check(
     hours: float | None = None,
     forbid: Sequence[CorridorName] = (),
     require: Sequence[CorridorName] = (),
+    reinforce: int | None = None,
+    circuit_cost: float | None = None,
+    cost_per_km: float | None = None,
+    rating_share: float | None = None,
 ) -> CheckResult:
     """Whether a plan holds. It is a result, a run folder, a plan file, or rows such as those of `Result.plan`."""
     flags: dict[str, Any] = {"model": model, "redispatch": redispatch, "greenfield": greenfield, "security": security}
     flags |= {"shed_cost": shed_cost, "max_new": max_new, "discount_rate": discount_rate}
     flags |= {"objective": objective, "lifetime": lifetime, "hours": hours}
+    flags |= Amendments(reinforce, circuit_cost, cost_per_km, rating_share)._asdict()
     study = study_of(case, forbid=forbid, require=require, **flags)
     notes: list[str] = []
     built = plan_from(plan, study, notes)

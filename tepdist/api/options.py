@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from tepdist.formats.cases import read_case
-from tepdist.problem.case import Case
+from tepdist.problem.amendments import amended
+from tepdist.problem.case import Amendments, Case
 from tepdist.problem.errors import InputError
 from tepdist.problem.study import Study
 from tepdist.store.records import Settings
@@ -45,6 +46,7 @@ def study_of(
 ) -> Study:
     if not isinstance(case, Case):
         case = read_case(case)
+    case = amended(case, Amendments(*(flags.pop(name, None) for name in Amendments._fields)))
     if redispatch is None:
         fixed = case.buses.gen_mw is not None or any(scenario.gen_mw is not None for scenario in case.scenarios)
         redispatch = case.prefers_redispatch or not fixed

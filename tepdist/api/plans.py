@@ -32,7 +32,8 @@ def plan_from(source: PlanSource, study: Study, notes: list[str]) -> Plan:
         if not run.plans:
             raise InputError(*run.damage, f"{run.folder} has no plan")
         notes += run.damage
-        if any(getattr(run.study, flag) != getattr(study, flag) for flag in FLAGS):
+        amended = run.study.case.amendments != study.case.amendments
+        if amended or any(getattr(run.study, flag) != getattr(study, flag) for flag in FLAGS):
             notes.append(f"the flags given here apply, not those of {run.folder}: {', '.join(assumptions(run.study))}")
         rows, place = _rows_of(run, run.plans[0].plan), str(run.folder)
     elif isinstance(source, str | Path):

@@ -63,7 +63,7 @@ def convert(
         notes: list[str] = []
         if plan.is_dir() and flags.keywords == StudyFlags().keywords:
             planned = read_header(plan)[0]
-            flags.keywords |= {name: getattr(planned, name) for name in FLAGS}
+            flags.keywords |= {name: getattr(planned, name) for name in FLAGS} | planned.case.amendments._asdict()
         study = flags.study(case)
         built = plan_from(plan, study, notes)
         verdict = PlanOperation(study, built).verdict()

@@ -64,13 +64,23 @@ class StudyFlags:
         require: Annotated[
             list[str] | None, Option(metavar="A-B:N", help="Build at least N circuits there. Both may be repeated.")
         ] = None,
-        candidates: Annotated[Path | None, Option(metavar="FILE", help="Candidates for a MATPOWER case.")] = None,
+        candidates: Annotated[Path | None, Option(metavar="FILE", help="Further circuits to choose from.")] = None,
+        reinforce: Annotated[
+            int | None, Option(metavar="N", help="Let up to N more circuits stand beside every standing one.")
+        ] = None,
+        circuit_cost: Annotated[float | None, Option(metavar="C", help="What each of those circuits costs.")] = None,
+        cost_per_km: Annotated[float | None, Option(metavar="K", help="And what each km of it adds.")] = None,
+        rating_share: Annotated[
+            float | None, Option(metavar="FRACTION", help="Use only this share of each rating: 0.9 is 90 %.")
+        ] = None,
     ) -> None:
         self.candidates = candidates
         self.keywords: dict[str, Any] = {"model": model, "redispatch": redispatch, "greenfield": greenfield}
         self.keywords |= {"shed_cost": shed_cost, "max_new": max_new, "discount_rate": discount_rate}
         self.keywords |= {"objective": objective, "lifetime": lifetime, "hours": hours}
         self.keywords |= {"security": security, "forbid": forbid or [], "require": require or []}
+        self.keywords |= {"reinforce": reinforce, "circuit_cost": circuit_cost, "cost_per_km": cost_per_km}
+        self.keywords |= {"rating_share": rating_share}
 
     def study(self, name: str, hints: bool = True) -> "Study":
         """Tells the user at once how the case was read, and what is doubtful: the result may be hours away."""

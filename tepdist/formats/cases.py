@@ -94,7 +94,7 @@ def _read_matpower(path: Path, candidates: str | Path | None, remarks: Remarks) 
     further = [matpower.candidate_table(script, base_mva, remarks)]
     further += _read_candidates(candidates, tables["buses"], base_mva, remarks)
     if not any(map(len, further)):
-        remarks.notes.append(f"{path}: has no ne_branch, so nothing can be built; give candidates with --candidates")
+        remarks.notes.append(f"{path}: has no ne_branch, so circuits are built only with --reinforce or --candidates")
     return replace(assemble(path.stem, tables, further, remarks), prefers_redispatch=True)
 
 

@@ -26,6 +26,7 @@ from tepdist.formats.sheets.delimited import csv_text
 from tepdist.formats.sheets.files import TABLE_SUFFIXES
 from tepdist.formats.sheets.workbooks import workbook_bytes
 from tepdist.formats.tables.writer import guide, is_priced, tables_of
+from tepdist.problem.amendments import with_rating_share
 from tepdist.problem.arrays import Plan
 from tepdist.problem.case import NO_PROFILE, Buses, Case, Plants, Scenario
 from tepdist.problem.errors import InputError
@@ -57,6 +58,8 @@ def convert(
     _refuse_if_taken(out)
     if plan is not None and (study is None or (suffix == ".m" and len(states) != len(study.states))):
         raise ValueError("a plan needs its study and, for a MATPOWER file, its states")
+    if study and plan is not None:  # a margin is the study's, and no part of the network that is built
+        study = replace(study, case=with_rating_share(study.case, None))
     case = study.case if study else read_case(source, candidates)
     from_matpower = is_matpower(path := case_path(source))
     if suffix == ".m":
@@ -205,6 +208,7 @@ def _lost_in_matpower(case: Case, own: Network | None) -> list[str]:
         "the generators' names are lost, and each step of a cost curve is a generator": (
             own is None and case.plants is not None
         ),
+        "--rating-share is not applied to the rows of the source": bool(own and case.amendments.rating_share),
         "the buses' positions are lost": case.buses.x is not None,
         "buses are numbered in their order, with their names in bus_name": own is None and not has_bus_numbers(case),
         f"tables have no AC data: resistance, charging and reactive power are 0, and every bus is at "

@@ -31,6 +31,7 @@ class Buses:
     profile: Ints | None = None  # that each load follows: a position in `Snapshots.profiles`, or NO_PROFILE
     shunt_mw: Floats | None = None  # the part of `load_mw` that follows no profile
     kv: Floats | None = None  # the nominal voltage; NaN where a bus has none
+    long_name: tuple[str, ...] | None = None  # where `name` is only a number; "" where a bus has no other
 
     def __len__(self) -> int:
         return len(self.name)
@@ -58,6 +59,8 @@ class Corridors:
     replaces: Ints | None = None  # the corridor whose existing circuits go once one is built here, or NO_CORRIDOR
     reverse_mw: Floats | None = None  # the rating towards `from_bus`, where a case has one for each direction
     reverse_emergency_mw: Floats | None = None  # given with `reverse_mw`, and at least that
+    length_km: Floats | None = None  # NaN where it is not known
+    reinforceable: Flags | None = None  # where `--reinforce` lets circuits be built; None for wherever one stands
 
     def __len__(self) -> int:
         return len(self.from_bus)
@@ -200,6 +203,15 @@ class Snapshots:
         return len(self.name)
 
 
+class Amendments(NamedTuple):
+    """The user's flags that change the corridors themselves. None where one is not given."""
+
+    reinforce: int | None = None
+    circuit_cost: float | None = None
+    cost_per_km: float | None = None
+    rating_share: float | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Case:
     """A planning case. Where it has scenarios, they are the states to serve, in place of the buses' own figures."""
@@ -219,6 +231,7 @@ class Case:
     rules: tuple[Rule, ...] = ()
     outage_sets: tuple[OutageSet, ...] = ()
     ac: AcData | None = None  # None where no circuit has a resistance
+    amendments: Amendments = field(default_factory=Amendments)  # that `corridors` already include
 
     def label(self, corridor: int) -> str:
         """A corridor as a planner names it, such as `2-6`."""

@@ -25,8 +25,18 @@ TERMS = "comparison.json"
 FIRST_FIELDS = {"Study": 10, "Case": 7, "Buses": 8, "Corridors": 14, "Links": 6, "Scenario": 6}
 """How many fields each class had in the first release. A comparison begun then must still be known by its terms."""
 
-IDLE_FIELDS = ("notes", "cost_faults", "cost_notes", "ac", "kv")
-"""No plan depends on these."""
+IDLE_FIELDS = (
+    "notes",
+    "cost_faults",
+    "cost_notes",
+    "ac",
+    "kv",
+    "long_name",
+    "length_km",
+    "reinforceable",
+    "amendments",
+)
+"""No plan depends on these, except through other fields."""
 
 
 def fingerprint(value: Any) -> str:

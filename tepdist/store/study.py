@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from tepdist.problem.case import Buses, Case, Corridors, Links, Plants, Scenario, Snapshots
+from tepdist.problem.case import Amendments, Buses, Case, Corridors, Links, Plants, Scenario, Snapshots
 from tepdist.problem.study import Study
 from tepdist.store.files import read_table, write_table
 
@@ -28,6 +28,7 @@ def study_fields(study: Study) -> dict[str, Any]:
         "geographic": bool(case.buses.geographic),
         "prefers_redispatch": bool(case.prefers_redispatch),
         **{name: getattr(case, name) for name in REMARKS},
+        "amendments": case.amendments._asdict(),
         "plants": case.plants is not None,
         "profiles": None if case.snapshots is None else case.snapshots.profiles,
         **{flag: getattr(study, flag) for flag in FLAGS},
@@ -89,6 +90,7 @@ def read_study(folder: Path, saved: dict[str, Any]) -> Study:
         saved["prefers_redispatch"],
         plants=_read_plants(folder, names) if saved.get("plants") else None,
         snapshots=None if saved.get("profiles") is None else _read_snapshots(folder, tuple(saved["profiles"])),
+        amendments=Amendments(**saved.get("amendments", {})),
         **remarks,
     )
     return Study(

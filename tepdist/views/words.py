@@ -98,6 +98,7 @@ def assumptions(study: Study) -> list[str]:
         "green field" if study.greenfield else "",
         "" if study.shed_cost is None else f"shedding at {figure(study.shed_cost)} per {unit}",
         "" if study.max_new is None else f"at most {study.max_new} new circuits where no limit is given",
+        *_amendment_words(study),
         "" if study.security == "none" else f"{study.security} security",
         "" if study.discount_rate is None else f"discount rate {100 * study.discount_rate:g} %",
         "" if study.lifetime is None else f"circuits paid off over {study.lifetime:g} years",
@@ -105,6 +106,15 @@ def assumptions(study: Study) -> list[str]:
         *(f"at least {circuits} new on {label(corridor)}" for corridor, circuits in study.require),
     ]
     return [phrase for phrase in phrases if phrase]
+
+
+def _amendment_words(study: Study) -> list[str]:
+    most, circuit_cost, cost_per_km, share = study.case.amendments
+    prices = [f"{figure(price)} {unit}" for price, unit in ((circuit_cost, "each"), (cost_per_km, "a km")) if price]
+    return [
+        f"up to {most} more beside each standing circuit at {' plus '.join(prices) or 'no cost'}" if most else "",
+        "" if share is None else f"{100 * share:g} % of each rating",
+    ]
 
 
 def _snapshot_words(study: Study) -> str:

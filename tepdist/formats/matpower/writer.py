@@ -58,7 +58,8 @@ def _extends_other_rows(field: str, network: Network, branch: Floats) -> bool:
 def _branch(network: Network, circuits: Ints) -> Floats:
     """The source's rows keep their places, and each further circuit is a row after them."""
     first = network.source_branches
-    kept, added = network.circuit[:first].copy(), np.repeat(network.circuit[first:], circuits[first:], axis=0)
+    further = np.maximum(circuits - (np.arange(len(circuits)) < first), 0)
+    kept, added = network.circuit[:first].copy(), np.repeat(network.circuit, further, axis=0)
     kept[circuits[:first] == 0, _STATUS] = 0
     added[:, _STATUS] = 1
     return np.concatenate([kept, added])
