@@ -70,8 +70,9 @@ def convert(
             text, notes = _matpower(case, study.max_new if study else None, own, out.stem)
         _publish(out, text.encode())
         return notes + _lost_in_matpower(case, own) + (_lost_costs(case) if own is None else [])
-    notes = ["AC data are left out, and a generator has a row for each segment of its cost"] * from_matpower
+    notes = ["a generator has a row for each segment of its cost"] * from_matpower
     notes += _lost_costs(case)
+    notes += [f"warning: AC data are left out, since {fault}" for fault in (case.ac.faults[:1] if case.ac else ())]
     if suffix == ".xlsx" and case.snapshots is not None and case.snapshots.factors.size > MOST_WORKBOOK_FACTORS:
         raise InputError(
             f"{out}: a workbook takes at most {MOST_WORKBOOK_FACTORS:,} factors of profiles; write a folder"
@@ -211,10 +212,13 @@ def _lost_in_matpower(case: Case, own: Network | None) -> list[str]:
         "--rating-share is not applied to the rows of the source": bool(own and case.amendments.rating_share),
         "the buses' positions are lost": case.buses.x is not None,
         "buses are numbered in their order, with their names in bus_name": own is None and not has_bus_numbers(case),
-        f"tables have no AC data: resistance, charging and reactive power are 0, and every bus is at "
-        f"{PLACEHOLDER_KV:g} kV": own is None,
-        "the candidates' table has no AC data: their resistance and charging are 0": (
-            own is not None and own.source_rows < len(corridors)
+        f"the tables have no AC data: resistance, charging and reactive power are 0, and a bus with no kv is at "
+        f"{PLACEHOLDER_KV:g} kV": own is None and case.ac is None,
+        "of the AC data, any conductance of circuits and any reactive source that is no generator are lost": (
+            own is None and case.ac is not None
+        ),
+        "some circuits have no AC data: their resistance and charging are 0": (
+            case.ac is not None and np.isnan(case.ac.corridors.resistance_pu).any()
         ),
     }
     return [words for words, applies in losses.items() if applies]

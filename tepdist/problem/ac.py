@@ -6,6 +6,9 @@ import numpy as np
 
 from tepdist.problem.arrays import Flags, Floats, Ints
 
+USUAL_VOLTAGES_PU = 0.9, 1.1
+"""The limits at a bus that has none of its own."""
+
 
 @dataclass(frozen=True, eq=False)
 class AcBuses:
@@ -49,7 +52,7 @@ class ReactiveSources:
     """One entry for each generator, condenser or converter in service, with the figures of one unit.
 
     One that has the name and bus of a generator in `Case.plants` has that generator's units, and any other has one. A
-    generator without an entry holds its bus at 1 pu, without limit. For a fixed output, give equal limits.
+    generator at a bus with no entry holds it at 1 pu, without limit. For a fixed output, give equal limits.
     """
 
     name: tuple[str, ...] = ()
@@ -70,3 +73,10 @@ class AcData:
     corridors: AcCorridors
     sources: ReactiveSources = field(default_factory=ReactiveSources)
     notes: tuple[str, ...] = ()  # what the file has and the AC check leaves out, such as tap changers' control
+    faults: tuple[str, ...] = ()  # in the AC data, which stop only the AC check
+
+
+def reactive_load_mvar(buses: AcBuses, own_mw: Floats, load_mw: Floats) -> Floats:
+    """Where `load_mw` is drawn in place of the buses' `own_mw`. With no active load of its own, a bus's stays."""
+    own_mw, load_mw = own_mw - buses.shunt_mw, load_mw - buses.shunt_mw
+    return buses.load_mvar * np.divide(load_mw, own_mw, out=np.ones(len(own_mw)), where=abs(own_mw) > 1e-9)

@@ -230,7 +230,7 @@ class Case:
     storage: Storage = field(default_factory=Storage)
     rules: tuple[Rule, ...] = ()
     outage_sets: tuple[OutageSet, ...] = ()
-    ac: AcData | None = None  # None where no circuit has a resistance
+    ac: AcData | None = None  # None where a case gives no resistance, charging or reactive load
     amendments: Amendments = field(default_factory=Amendments)  # that `corridors` already include
 
     def label(self, corridor: int) -> str:

@@ -9,9 +9,10 @@ import pyarrow as pa
 
 from tepdist.problem.case import Amendments, Buses, Case, Corridors, Links, Plants, Scenario, Snapshots
 from tepdist.problem.study import Study
+from tepdist.store.ac import ac_fields, read_ac, write_ac
 from tepdist.store.files import read_table, write_table
 
-BUS_COLUMNS = ("load_mw", "gen_mw", "gen_max_mw", "gen_min_mw", "x", "y", "shunt_mw")
+BUS_COLUMNS = ("load_mw", "gen_mw", "gen_max_mw", "gen_min_mw", "x", "y", "shunt_mw", "kv")
 SCENARIO_COLUMNS = ("load_mw", "gen_mw", "gen_max_mw", "gen_min_mw")  # older run folders lack the last
 PLANT_COLUMNS = ("gen_mw", "gen_max_mw", "gen_min_mw", "cost_per_mwh", "cost_per_hour")
 REMARKS = ("notes", "cost_faults", "cost_notes")  # format 1 has only the first
@@ -30,6 +31,7 @@ def study_fields(study: Study) -> dict[str, Any]:
         **{name: getattr(case, name) for name in REMARKS},
         "amendments": case.amendments._asdict(),
         "plants": case.plants is not None,
+        "ac": ac_fields(case.ac),
         "profiles": None if case.snapshots is None else case.snapshots.profiles,
         **{flag: getattr(study, flag) for flag in FLAGS},
         "forbid": [corridor + 1 for corridor in study.forbid],
@@ -39,6 +41,7 @@ def study_fields(study: Study) -> dict[str, Any]:
 
 def write_case(folder: Path, case: Case) -> None:
     names = case.buses.name
+    write_ac(folder, case.ac)
     write_table(folder / "buses.arrow", pa.table({"bus": names, **_present(case.buses, (*BUS_COLUMNS, "profile"))}))
     if (plants := case.plants) is not None:
         labels = {
@@ -91,6 +94,7 @@ def read_study(folder: Path, saved: dict[str, Any]) -> Study:
         plants=_read_plants(folder, names) if saved.get("plants") else None,
         snapshots=None if saved.get("profiles") is None else _read_snapshots(folder, tuple(saved["profiles"])),
         amendments=Amendments(**saved.get("amendments", {})),
+        ac=read_ac(folder, saved.get("ac")),
         **remarks,
     )
     return Study(

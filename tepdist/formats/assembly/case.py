@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tepdist.formats.assembly.ac import with_ac
 from tepdist.formats.assembly.corridors import corridors_of, warn_of_scale
 from tepdist.formats.assembly.ends import UNKNOWN, BusIndex
 from tepdist.formats.assembly.plants import COSTS, Generation, check_costs, generates, generator_names, plants_of
@@ -46,6 +47,7 @@ def assemble(name: str, tables: Mapping[str, Table], candidates: Sequence[Table]
     case = Case(name, buses, corridors, links, scenarios, redispatch, plants=plants)
     case = with_snapshots(case, profiles, tables.get("scenarios"), remarks)
     remarks.raise_faults()
+    case = with_ac(case, tables, candidates, index, live)
     check_costs(case, source, [tables["corridors"], *candidates], remarks)
     warn_of_scale(corridors, tables["corridors"].place, remarks)
     notes, cost_notes = (tuple(dict.fromkeys(told.notes)) for told in (remarks, remarks.costs))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from tepdist.formats.matpower.ac import write_ac, write_ac_circuits
 from tepdist.formats.matpower.costs import POLYNOMIAL
 from tepdist.formats.matpower.matlab.script import Script
 from tepdist.formats.matpower.matlab.variables import Value
@@ -92,6 +93,7 @@ def network_of_tables(case: Case, load_mw: Floats, plants: Plants) -> Network:
     given = [column for column in (plants.gen_mw, plants.gen_max_mw) if column is not None]
     bus[plants.bus, at("bus", "type")] = 2
     gen = generator_rows(numbers[plants.bus], given[0], given[-1], np.minimum(plants.gen_min_mw, given[-1]))
+    write_ac(case, plants, bus, gen)
     costs = np.column_stack([plants.cost_per_mwh, plants.cost_per_hour])
     gencost = np.column_stack([np.tile([POLYNOMIAL, 0, 0, 2], (len(plants), 1)), costs])
     others = {"gencost": Value(0, numbers=gencost)} if costs.any() and not case.cost_faults else {}
@@ -130,7 +132,7 @@ def _circuits(case: Case, numbers: Floats, base: float) -> Floats:
     corridors = case.corridors
     normal = np.nan_to_num(corridors.capacity_mw, posinf=0)
     emergency = np.nan_to_num(corridors.emergency_mw, posinf=0)
-    return rows_of(
+    circuit = rows_of(
         "branch",
         len(corridors),
         fbus=numbers[corridors.from_bus],
@@ -144,3 +146,5 @@ def _circuits(case: Case, numbers: Floats, base: float) -> Floats:
         angmin=np.maximum(corridors.angle_min_deg, -360),
         angmax=np.minimum(corridors.angle_max_deg, 360),
     )
+    write_ac_circuits(case, circuit, base)
+    return circuit

@@ -6,6 +6,7 @@ import numpy as np
 
 from tepdist.formats.columns import BUSES, CORRIDORS, GENERATORS, LINKS, Schema
 from tepdist.formats.limits import read_bytes
+from tepdist.formats.matpower.ac import read_ac, settle_ac
 from tepdist.formats.matpower.costs import read_costs
 from tepdist.formats.matpower.couplers import give_couplers_a_reactance
 from tepdist.formats.matpower.matlab.script import Script, read_script
@@ -82,6 +83,7 @@ def network_tables(script: Script, remarks: Remarks) -> dict[str, Table]:
     if (unknown := ~np.isin(kind, (1, 2, 3, ISOLATED))).any():
         remarks.warn(f"{buses.where(unknown)}: the type is not 1, 2, 3 or 4, and the bus is taken to be in service")
     _move_dispatchable_loads(matrix(script, "gen"), generators, buses)
+    settle_ac(buses, generators, script)
     _bound_endless_limits(generators, buses, links)
     for table in (buses, generators, links):
         table.check()
@@ -118,6 +120,7 @@ def _table(script: Script, name: str, numbers: Floats, lines: list[int], remarks
             table.names[column] = list(map(plain, values.tolist()))
         else:
             table.numbers[column] = (values > 0).astype(float) if column == "in_service" else values
+    read_ac(table, name, numbers)
     return table
 
 

@@ -12,6 +12,7 @@ from tepdist.formats.numerals import Mark
 from tepdist.formats.remarks import Remarks, listed, quoted
 from tepdist.formats.sheets.grid import Cell, Formatted, Sheet
 from tepdist.formats.sheets.spaced import SPACE
+from tepdist.formats.tables.ac import read_ac_columns
 from tepdist.formats.tables.blocks import Block
 from tepdist.formats.tables.cells import Notation, marks_in, name_of, read_names, read_numbers, says_nothing
 from tepdist.formats.tables.choice import Chosen, check_header, choose_columns
@@ -65,6 +66,7 @@ def read_tables(
         if block.schema is SNAPSHOTS:
             table.profiles = find_profiles(block, columns, table, notation)
         else:
+            headers |= read_ac_columns(block, columns, table, notation)
             report_spare_columns(block, columns, headers | lengths, remarks)
         check_statements(block, columns, table, taken, settings)
         warn_of_unseen(block, columns, remarks)

@@ -37,6 +37,7 @@ class Table:
     profiles: Sequence[Profile] = ()
     # For a row whose cost is a curve: the MW at which each segment after the first begins, and the cost of each.
     steps: dict[int, tuple[list[float], list[float]]] = field(default_factory=dict)
+    ac: "Table | None" = None  # its AC columns, with remarks of their own
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from tepdist.formats.ac_columns import AC_SCHEMAS
 from tepdist.formats.columns import CASE_SCHEMAS, LOADS, Schema
 from tepdist.formats.sheets.grid import Cell
+from tepdist.formats.tables.ac_writer import add_ac_columns
 from tepdist.problem.arrays import Ints
 from tepdist.problem.case import NO_PROFILE, Buses, Case, Plants, Snapshots
 
@@ -22,6 +24,7 @@ def tables_of(case: Case) -> dict[str, Iterable[list[Cell]]]:
         tables["scenarios"] = _scenarios(case)
     if len(case.links):
         tables["links"] = _links(case)
+    add_ac_columns(case, tables)
     written: dict[str, Iterable[list[Cell]]] = {name: _rows(columns) for name, columns in tables.items()}
     if case.snapshots is not None:
         written["snapshots"] = _snapshots(case.snapshots)
@@ -33,6 +36,7 @@ def guide() -> Rows:
     rows: Rows = [["Name", "Needed", "Meaning"]]
     for schema in (*CASE_SCHEMAS, LOADS):
         rows += [[], [f"Sheet {schema.name}"], *_guide_to(schema)]
+        rows += _guide_to(AC_SCHEMAS[schema.name]) if schema.name in AC_SCHEMAS else []
     return rows
 
 
