@@ -136,7 +136,7 @@ class AssetNames:
 
     @cached_property
     def _named(self) -> dict[Asset, str]:
-        case, named = self.case, {}
+        case, named = self.case, dict[Asset, str]()
         tables: dict[Kind, tuple[str, ...] | None] = {
             "circuit": case.corridors.name,
             "link": case.links.name,
