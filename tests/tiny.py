@@ -78,6 +78,13 @@ def asset_study(seed, features=None, **options):
     return _asset_study(seed, None if features is None else frozenset(features), **options)
 
 
+def full_study(seed, **options):
+    """An `asset_study` with every feature, and rules made without a brute force: for tests that solve nothing."""
+    study = asset_study(seed, (*tiny_assets.CHOICES, *tiny_assets.OUTAGES), **options)
+    kinds = [kind for kind in tiny_assets.RULES if kind != "not before" or len(study.years) > 1]
+    return replace(study, case=tiny_assets.with_rules(study.case, kinds, None, np.random.default_rng(seed)))
+
+
 @cache
 def _asset_study(seed, features, **options):
     rng = np.random.default_rng([seed, 200])

@@ -22,6 +22,7 @@ class Column:
     most: float = inf
     unlimited: bool = False  # may be infinite
     economic: bool = False  # a case can be planned for least investment without it, so its faults do not stop that
+    label: bool = False  # so common a header that it tells no table from another
 
 
 @dataclass(frozen=True, eq=False)
@@ -229,9 +230,13 @@ PLAN = Schema("plan", "plano, solution, solução, solución", (
     replace(_FROM, meaning="With `to_bus`, in place of `corridor` or as a check on it.", required=False, blank=nan),
     replace(_TO, meaning="See `from_bus`.", required=False, blank=nan),
     replace(_FROM_TO, fallbacks="", blank=nan),
-    Column("circuits", "count", "New circuits.",
+    Column("circuits", "count", "New circuits. Not needed beside `units`.",
            "Circuitos, New circuits, Novos circuitos, Nuevos circuitos, Circuitos adicionados, Additions, Adições, Nij",
-           "New, n, Count, Quantity, Quantidade, Cantidad", required=True, blank=None, least=0, most=MOST_CIRCUITS),
+           "New, n, Count, Quantity, Quantidade, Cantidad", required=True, least=0, most=MOST_CIRCUITS),
+    Column("kind", "name", "`generator`, `link` or `storage`, where the name alone does not tell.", label=True),
+    Column("name", "name", "Of any asset, in place of `corridor`.", "Asset, Nome, Nombre", label=True),
+    Column("units", "count", "New units of a generator, a link or storage.", "Unidades", least=0, most=MOST_CIRCUITS,
+           label=True),
     Column("year", "count", "When they are built: one of the case's years. Blank is the first.", "Ano, Año",
            least=0, most=LAST_YEAR),
     Column("cost", "name", "Written for the reader's sake, and never used.", "Custo, Costo"),

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from tepdist.formats.assembly.ends import UNKNOWN, BusIndex
+from tepdist.formats.asset_names import KINDS, AssetNames
 from tepdist.formats.limits import read_bytes
 from tepdist.formats.locate.files import plan_in_file
 from tepdist.formats.numerals import read_numeral
@@ -15,9 +16,10 @@ from tepdist.formats.sheets.files import sheets_of
 from tepdist.formats.sheets.results import is_json, result_sheet
 from tepdist.formats.tables.reading import read_tables
 from tepdist.formats.tables.table import Table
-from tepdist.problem.arrays import Plan
+from tepdist.problem.arrays import Floats, Plan
+from tepdist.problem.assets import NO_ASSET
 from tepdist.problem.case import Case
-from tepdist.problem.entries import entries_of, plan_of
+from tepdist.problem.entries import asset_entries_of, entries_of, plan_of
 from tepdist.problem.study import Study
 
 
@@ -34,23 +36,61 @@ def read_plan(path: str | Path, study: Study, notes: list[str] | None = None) ->
     if in_json:
         _drop_other_numbers(table, case)
     given = table.names.keys()
-    if not ("corridor" in given or "from_to" in given or {"from_bus", "to_bus"} <= given):
+    if not (given & {"corridor", "from_to", "name"} or {"from_bus", "to_bus"} <= given):
         remarks.faults.append(f"{table.place}: a plan needs a column corridor, or both from_bus and to_bus")
         remarks.raise_faults()
-    circuits, years = table.values("circuits"), _years(table, study)
-    corridors = _corridors(table, case, (circuits != 0).tolist())
+    units, years = _units(table), _years(table, study)
+    named = _named(table, study, (units != 0).tolist())
+    assets = _corridors(table, case, (units != 0).tolist(), named)
     remarks.raise_faults()
-    builds = [build for build in zip(corridors, map(int, circuits), years, strict=True) if build[1]]
-    if len({(corridor, year) for corridor, _, year in builds}) < len(builds):
-        remarks.notes.append(f"{table.place}: rows that name the same corridor are added together")
+    builds = [build for build in zip(assets, map(int, units), years, strict=True) if build[1]]
+    if len({(asset, year) for asset, _, year in builds}) < len(builds):
+        what = "asset" if named else "corridor"
+        remarks.notes.append(f"{table.place}: rows that name the same {what} are added together")
     if notes is not None:
         notes += remarks.notes
     return plan_of(study, builds)
 
 
 def plan_csv(study: Study, plan: Plan) -> str:
-    names = ["corridor", "from_bus", "to_bus", "circuits", "cost"] + ["year"] * (study.years != (None,))
-    return csv_text([names, *([getattr(entry, name) for name in names] for entry in entries_of(study, plan))])
+    names = ["corridor", "from_bus", "to_bus", "circuits", *["kind", "name", "units"] * bool(study.assets.others)]
+    names += ["cost"] + ["year"] * (study.years != (None,))
+    entries = (*entries_of(study, plan), *asset_entries_of(study, plan))
+    return csv_text([names, *([getattr(entry, name, "") for name in names] for entry in entries)])
+
+
+def _units(table: Table) -> Floats:
+    circuits, units = table.given("circuits"), table.given("units")
+    counts = np.where(np.isnan(circuits), units, circuits)
+    table.refuse(np.abs(counts - units) > 0, "units", "differs from circuits; give only one of the two")
+    told = {row for row, column in table.faulty if column in ("circuits", "units")}
+    if not table.numbers.keys() & {"circuits", "units"}:  # which is already a fault
+        return counts
+    for row in sorted(set(np.flatnonzero(np.isnan(counts)).tolist()) - told):
+        by_name = "units" in table.numbers and (table.texts("name")[row] or "circuits" not in table.numbers)
+        table.fault(row, "units" if by_name else "circuits", "is blank")
+    return counts
+
+
+def _named(table: Table, study: Study, builds: list[bool]) -> dict[int, int]:
+    """The asset of each row that names one. Beside a corridor's number or buses, a name is only a remark."""
+    names, assets = AssetNames(study.case), {}
+    places = zip(*map(table.texts, ("corridor", "from_to", "from_bus", "to_bus")), strict=True)
+    for row, (word, name, place) in enumerate(zip(table.texts("kind"), table.texts("name"), places, strict=True)):
+        kind = KINDS.get(word.casefold())
+        if kind in (None, "circuit") and (any(place) or not name):
+            continue
+        assets[row], name = NO_ASSET, name or "-".join(filter(None, place))
+        if word and not kind:
+            table.fault(row, "kind", f"{quoted(word)} is not circuit, generator, link or storage")
+            continue
+        try:
+            assets[row] = study.assets.position(names.one(name, kind))
+        except ValueError as cause:
+            table.fault(row, "name", f"{quoted(name)}: {cause}" if name else "is blank")
+        if assets[row] == NO_ASSET and builds[row]:
+            table.fault(row, "name", f"{quoted(name)} cannot be built in {study.case.name}, where its max_new is 0")
+    return assets
 
 
 def _drop_other_numbers(table: Table, case: Case) -> None:
@@ -79,20 +119,24 @@ def _years(table: Table, study: Study) -> list[int | None]:
     return [None if np.isnan(year) else int(year) for year in years]
 
 
-def _corridors(table: Table, case: Case, builds: list[bool]) -> list[int]:
+def _corridors(table: Table, case: Case, builds: list[bool], named: dict[int, int]) -> list[int]:
+    """The asset of each row, given those that are `named`."""
     index = BusIndex(case.buses.name, f"the case {case.name}")
     joining: dict[frozenset[int], list[int]] = {}
     for corridor, pair in enumerate(zip(case.corridors.from_bus.tolist(), case.corridors.to_bus.tolist(), strict=True)):
         joining.setdefault(frozenset(pair), []).append(corridor)
-    ends_column = next(name for name in ("from_to", "to_bus", "corridor") if name in table.names)
+    ends_column = next(name for name in ("from_to", "to_bus", "corridor", "name") if name in table.names)
     corridors = []
     for row, (text, *ends) in enumerate(zip(table.texts("corridor"), *index.ends(table), strict=True)):
+        if row in named:
+            corridors.append(named[row])
+            continue
         corridor = UNKNOWN
         if re.search(r".[-\u2013\u2014].", text) and not read_numeral(text):
-            named = index.pair(table, row, "corridor")
-            if UNKNOWN not in (*ends, *named) and set(named) != set(ends):
+            pair = index.pair(table, row, "corridor")
+            if UNKNOWN not in (*ends, *pair) and set(pair) != set(ends):
                 table.fault(row, "corridor", f"{quoted(text)} is not between the row's from_bus and to_bus")
-            ends = list(named)
+            ends = list(pair)
         elif text:
             corridor = _numbered(table, row, case, ends)
         elif UNKNOWN in ends and not any((row, name) in table.faulty for name in table.names):

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from tepdist.formats.sheets.delimited import csv_text
-from tepdist.problem.case import Storage
+from tepdist.problem.case import Corridors, Links, Storage
 from tepdist.problem.errors import InputError
 from tepdist.problem.study import Study
 from tepdist.store import writer
@@ -58,6 +58,7 @@ def _telling_fields(value: Any) -> Iterator[str]:
     for place, field in enumerate(fields(value)):
         later, member = place >= FIRST_FIELDS.get(type(value).__name__, 0), getattr(value, field.name)
         unused = member is field.default or (isinstance(member, Storage) and not len(member))
+        unused |= isinstance(value, Corridors | Links) and field.name == "name"  # which the first release passed over
         if field.name not in IDLE_FIELDS and not (later and unused):
             yield field.name
 

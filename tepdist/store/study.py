@@ -10,6 +10,7 @@ import pyarrow as pa
 from tepdist.problem.case import Amendments, Buses, Case, Corridors, Links, Plants, Scenario, Snapshots
 from tepdist.problem.study import Study
 from tepdist.store.ac import ac_fields, read_ac, write_ac
+from tepdist.store.assets import asset_fields, read_assets, take_units, unit_columns, write_storage
 from tepdist.store.files import read_table, write_table
 
 BUS_COLUMNS = ("load_mw", "gen_mw", "gen_max_mw", "gen_min_mw", "x", "y", "shunt_mw", "kv")
@@ -22,7 +23,7 @@ FLAGS += ("objective", "lifetime", "hours")  # format 1 lacks these
 
 
 def study_fields(study: Study) -> dict[str, Any]:
-    """All that the case's tables do not hold. Corridors are counted from 1, as in every file."""
+    """All that the case's tables do not hold. Corridors and other assets are counted from 1, as in every file."""
     case = study.case
     return {
         "case": case.name,
@@ -33,6 +34,7 @@ def study_fields(study: Study) -> dict[str, Any]:
         "plants": case.plants is not None,
         "ac": ac_fields(case.ac),
         "profiles": None if case.snapshots is None else case.snapshots.profiles,
+        **asset_fields(case),
         **{flag: getattr(study, flag) for flag in FLAGS},
         "forbid": [corridor + 1 for corridor in study.forbid],
         "require": [[corridor + 1, circuits] for corridor, circuits in study.require],
@@ -48,11 +50,14 @@ def write_case(folder: Path, case: Case) -> None:
             "name": pa.array(plants.name, pa.string()),
             "bus": pa.array([names[at] for at in plants.bus], pa.string()),
         }
-        write_table(folder / "generators.arrow", pa.table(labels | _present(plants, (*PLANT_COLUMNS, "profile"))))
+        figures = _present(plants, (*PLANT_COLUMNS, "profile")) | unit_columns(plants.units)
+        write_table(folder / "generators.arrow", pa.table(labels | figures))
+    write_storage(folder, case)
     if case.snapshots is not None:
         write_table(folder / "snapshots.arrow", _snapshots_table(case.snapshots))
     for name, part in (("corridors", case.corridors), ("links", case.links)):
         columns = _present(part, tuple(field.name for field in fields(part)))
+        columns |= unit_columns(columns.pop("units", None))
         columns |= {end: pa.array([names[bus] for bus in columns[end]], pa.string()) for end in ENDS}
         write_table(folder / f"{name}.arrow", pa.table(columns))
     scenarios = [
@@ -72,7 +77,6 @@ def read_study(folder: Path, saved: dict[str, Any]) -> Study:
     profile = np.array(table["profile"], np.int64) if "profile" in table else None
     buses = Buses(names, **figures, geographic=saved["geographic"], profile=profile)
     corridors = _branches(read_table(folder / "corridors.arrow"), names)
-    corridors["route"] = tuple(corridors["route"])
     scenarios = tuple(
         Scenario(
             row["scenario"],
@@ -95,6 +99,7 @@ def read_study(folder: Path, saved: dict[str, Any]) -> Study:
         snapshots=None if saved.get("profiles") is None else _read_snapshots(folder, tuple(saved["profiles"])),
         amendments=Amendments(**saved.get("amendments", {})),
         ac=read_ac(folder, saved.get("ac")),
+        **read_assets(folder, saved, names),
         **remarks,
     )
     return Study(
@@ -109,14 +114,15 @@ def _snapshots_table(snapshots: Snapshots) -> pa.Table:
     """A snapshot's factors are one list, so that thousands of profiles are one array to write and to read."""
     ends = np.arange(len(snapshots) + 1) * len(snapshots.profiles)
     factors = pa.LargeListArray.from_arrays(ends, np.ravel(snapshots.factors).astype(float, copy=False))
-    return pa.table({"snapshot": snapshots.name, **_present(snapshots, ("hours", "year")), "factors": factors})
+    own = _present(snapshots, ("hours", "year", "day", "duration_h"))
+    return pa.table({"snapshot": snapshots.name, **own, "factors": factors})
 
 
 def _read_snapshots(folder: Path, profiles: tuple[str, ...]) -> Snapshots:
     table = read_table(folder / "snapshots.arrow")
-    year = np.array(table["year"].to_numpy()) if "year" in table.column_names else None
+    own = _columns(table.drop_columns("factors"))
     factors = np.array(table["factors"].chunk(0).flatten().to_numpy()).reshape(len(table), len(profiles))
-    return Snapshots(tuple(table["snapshot"].to_pylist()), _floats(table["hours"].to_pylist()), year, profiles, factors)
+    return Snapshots(own.pop("snapshot"), _floats(own.pop("hours")), own.pop("year", None), profiles, factors, **own)
 
 
 def _read_plants(folder: Path, names: tuple[str, ...]) -> Plants:
@@ -127,6 +133,7 @@ def _read_plants(folder: Path, names: tuple[str, ...]) -> Plants:
         np.array([position[name] for name in table["bus"]], np.int64),
         **{name: _floats(table.get(name)) for name in PLANT_COLUMNS},
         profile=np.array(table["profile"], np.int64),
+        units=take_units(table),
     )
 
 
@@ -138,7 +145,15 @@ def _floats(values: list[float] | None) -> Any:
     return None if values is None else np.array(values, dtype=float)
 
 
+def _columns(table: pa.Table) -> dict[str, Any]:
+    """Text is held in tuples, and figures in arrays."""
+    arrays = {name: np.array(table[name].to_numpy()) for name in table.column_names}
+    return {name: tuple(values) if values.dtype == object else values for name, values in arrays.items()}
+
+
 def _branches(table: pa.Table, names: tuple[str, ...]) -> dict[str, Any]:
     position = {name: bus for bus, name in enumerate(names)}
-    columns = {name: np.array(table[name].to_numpy()) for name in table.column_names}
+    columns = _columns(table)
+    if units := take_units(columns):
+        columns["units"] = units
     return columns | {end: np.array([position[name] for name in columns[end]], np.int64) for end in ENDS}

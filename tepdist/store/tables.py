@@ -1,11 +1,12 @@
 """A run's plans, records and checkpoint as Arrow tables, and back."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from tepdist.problem.arrays import Plan
 from tepdist.problem.entries import plan_of
 from tepdist.problem.study import Study
 from tepdist.problem.work import Tables
@@ -19,6 +20,7 @@ KINDS = {
     Event: (REAL, TEXT),
 }
 PLANNER = "planner/"
+CIRCUITS, ASSETS = ("corridor", "circuits", "year"), ("asset", "units", "asset_year")
 
 
 def records_table(kind: Any, records: Iterable[tuple[Any, ...]]) -> pa.Table:
@@ -34,28 +36,39 @@ def records_of(kind: Any, table: pa.Table) -> list[Any]:
 
 
 def plans_table(study: Study, plans: Sequence[Found]) -> pa.Table:
-    """A row for each plan, with lists of what it builds."""
-    built = [np.diff(found.plan, axis=0, prepend=0) for found in plans]
-    places = [np.nonzero(circuits) for circuits in built]
-    lists = pa.list_(WHOLE)
-    return pa.table(
-        {
-            "cost": pa.array([found.cost for found in plans], REAL),
-            "strategy": pa.array([found.strategy for found in plans], TEXT),
-            "shed_mw": pa.array([found.shed_mw for found in plans], REAL),
-            "corridor": pa.array([corridors + 1 for _, corridors in places], lists),
-            "circuits": pa.array([circuits[place] for circuits, place in zip(built, places, strict=True)], lists),
-            "year": pa.array([[study.years[period] for period in periods.tolist()] for periods, _ in places], lists),
-        }
-    )
+    """A row for each plan, with lists of the circuits that it builds, and of other assets if the study has any."""
+    built, corridors = [np.diff(found.plan, axis=0, prepend=0) for found in plans], len(study.case.corridors)
+    columns = {
+        "cost": pa.array([found.cost for found in plans], REAL),
+        "strategy": pa.array([found.strategy for found in plans], TEXT),
+        "shed_mw": pa.array([found.shed_mw for found in plans], REAL),
+        **dict(zip(CIRCUITS, _lists(study, [units[:, :corridors] for units in built], 1), strict=True)),
+    }
+    if study.assets.others:
+        columns |= zip(ASSETS, _lists(study, [units[:, corridors:] for units in built], corridors + 1), strict=True)
+        assets = [[study.assets[number - 1] for number in numbers] for numbers in columns["asset"].to_pylist()]
+        columns["asset_kind"] = pa.array([[asset.kind for asset in own] for own in assets], pa.list_(TEXT))
+        columns["asset_name"] = pa.array([list(map(study.case.name_of, own)) for own in assets], pa.list_(TEXT))
+    return pa.table(columns)
+
+
+def _lists(study: Study, built: list[Plan], first_number: int) -> list[pa.Array]:
+    """For each plan: the numbers of what it builds, how many units of each, and in which years."""
+    places = [np.nonzero(units) for units in built]
+    numbers = [positions + first_number for _, positions in places]
+    counts = [units[place] for units, place in zip(built, places, strict=True)]
+    years = [[study.years[period] for period in periods.tolist()] for periods, _ in places]
+    return [pa.array(lists, pa.list_(WHOLE)) for lists in (numbers, counts, years)]
 
 
 def plans_of(study: Study, columns: Mapping[str, list[Any]]) -> list[Found]:
-    rows = zip(*(columns[name] for name in ("cost", "strategy", "corridor", "circuits", "year")), strict=True)
-    plans = [
-        Found(cost, plan_of(study, zip([number - 1 for number in corridors], circuits, years, strict=True)), strategy)
-        for cost, strategy, corridors, circuits, years in rows
-    ]
+    def builds(row: int) -> Iterator[tuple[int, int, int | None]]:
+        for names in (CIRCUITS, ASSETS) if study.assets.others else (CIRCUITS,):
+            for number, units, year in zip(*(columns[name][row] for name in names), strict=True):
+                yield number - 1, units, year
+
+    rows = enumerate(zip(columns["cost"], columns["strategy"], strict=True))
+    plans = [Found(cost, plan_of(study, builds(row)), strategy) for row, (cost, strategy) in rows]
     sheds = columns.get("shed_mw") or [None] * len(plans)  # format 1 lacks it
     return [found._replace(shed_mw=shed_mw) for found, shed_mw in zip(plans, sheds, strict=True)]
 

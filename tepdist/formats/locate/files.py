@@ -43,6 +43,7 @@ def candidates_in_file(path: Path, remarks: Remarks) -> Block:
 def plan_in_file(path: Path, sheets: list[Sheet], remarks: Remarks) -> Block:
     blocks, others = blocks_in_file(path, sheets, PLAN)
     block = _chosen(path, blocks, others, remarks)
+    block.excused = ("circuits",) * ("units" in block.columns())
     for other in blocks:
         if other is not block:
             remarks.warn(f"{other.place}: a second plan table is not read")

@@ -97,7 +97,7 @@ def take_units_from_above(block: Block) -> tuple[list[str], set[int]]:
 def known(headers: list[str], schema: Schema) -> int:
     """How many of a table's columns these headers name. A status, or a generator's name, does not tell which."""
     columns = {found.column for header in headers if header and (found := match(header, schema))}
-    return sum(column.kind != "flag" and not column.economic for column in columns)
+    return sum(column.kind != "flag" and not (column.economic or column.label) for column in columns)
 
 
 def texts_of(cells: list[Cell]) -> list[str]:

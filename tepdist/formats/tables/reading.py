@@ -75,7 +75,9 @@ def read_tables(
 
 
 def _drop_empty_rows(block: Block, columns: Chosen) -> None:
-    telling = [at for at, found in columns.values() if not found.column.economic]
+    telling = [at for at, found in columns.values() if not (found.column.economic or found.column.label)]
+    if block.schema is PLAN:
+        telling = [at for at, _ in columns.values()]
     if block.schema is SNAPSHOTS:
         telling = [at for at, header in enumerate(block.headers) if header]
     if telling and not block.sheet.figures:

@@ -49,7 +49,8 @@ _ISOLATED = 4  # MATPOWER's and PSS/E's type of bus
 def report_spare_columns(block: Block, columns: Chosen, told: Collection[str], remarks: Remarks) -> None:
     """`told` are the headers that have been used or warned of in some other way."""
     used = {at for at, _ in columns.values()}
-    if "name" in columns and (why := _what_cells_say(block, "name", block.cells(columns["name"][0]))):
+    named = "name" in columns and block.schema is not PLAN
+    if named and (why := _what_cells_say(block, "name", block.cells(columns["name"][0]))):
         remarks.warn(f"{block.sheet.place}: column {quoted(block.headers[columns['name'][0]])} is only a name, {why}")
     width = max((len(block.sheet.rows[row]) for row in block.rows), default=0)
     ignored = []
