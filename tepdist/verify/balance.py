@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tepdist.problem.arrays import Floats
 from tepdist.problem.states import Dispatch, OperatingState
 from tepdist.verify.grid import Grid
 from tepdist.verify.grid_program import GridProgram, Injections
@@ -24,7 +25,7 @@ class Balance(GridProgram):
     """
 
     def __init__(self, grid: Grid, state: OperatingState, start: Dispatch, deadline: float = math.inf) -> None:
-        program, generators, links = Program(deadline), state.generators, grid.study.case.links
+        program, generators, links = Program(deadline), state.generators, grid.links
         loaded = np.flatnonzero(state.load_mw > 0)
         generation = program.add_variables(generators.min_mw, generators.max_mw, start=start.generation_mw)
         shedding = program.add_variables(np.zeros(len(loaded)), state.load_mw[loaded], cost=1.0)
@@ -35,6 +36,9 @@ class Balance(GridProgram):
         least, most = self._grid.study.flow_limits_mw(emergency=True)
         for flows in (self._own.ohmic, self._own.free):
             flows.set_limits(np.arange(len(least)), least, most)
+
+    def limit_generation(self, least_mw: Floats, most_mw: Floats) -> None:
+        self._program.set_bounds(self._injections.generation, least_mw, most_mw)
 
     @contextmanager
     def trial(self) -> Iterator[None]:
@@ -89,7 +93,7 @@ class Balance(GridProgram):
             added = [program.add_slacks(rows, sign * per_mw[rows], penalty[rows]) for sign in (-1, 1)]
             slacks = np.hstack([slacks, added])
 
-        program.make_free_of_cost(self._injections.shedding)
+        program.set_costs(self._injections.shedding, 0)
         relax()
         self._set_out()
         if not (solution := self._within_limits(True, relax) and self._within_limits(False, relax)):

@@ -46,7 +46,7 @@ class Certifier:
         self._outage_of[grid.losses(grid.outages)[0]] = grid.outages
         self._by_island = np.argsort(grid.islands, kind="stable")
         self._island_starts = np.searchsorted(grid.islands[self._by_island], np.arange(len(grid.references)))
-        links, buses = study.case.links, len(study.case.buses)
+        links, buses = grid.links, len(study.case.buses)
         self._from_plants = scatter(study.timeline.plants.bus, 1.0, buses)
         self._from_links = scatter(links.to_bus, 1 - links.loss_fraction, buses) - scatter(links.from_bus, 1.0, buses)
         self._link_losses_mw = np.bincount(links.to_bus, links.loss_mw, buses)
@@ -55,7 +55,9 @@ class Certifier:
     @classmethod
     def of(cls, grid: Grid) -> "Certifier | None":
         """None where a dispatch does not settle the flows, or is not all there is to a state's cost."""
-        if grid.free.any() or grid.study.security == "n-1" or (flow := PowerFlow.of(grid)) is None:
+        if grid.free.any() or grid.study.security == "n-1" or grid.outage_sets.size or grid.unit_losses.size:
+            return None
+        if (flow := PowerFlow.of(grid)) is None:
             return None
         return cls(grid, flow)
 
@@ -63,7 +65,7 @@ class Certifier:
         """Take the claims into a blank block. Only the states whose claims are proved then hold."""
         if (read := well_formed(self._study, len(block.states), claimed)) is None:
             return
-        (claims, readable), links = read, self._study.case.links
+        (claims, readable), links = read, self._grid.links
         sheddable_mw = np.maximum(conditions.load_mw, 0) * (self._study.shed_cost is not None)
         np.clip(claims.generation_mw, conditions.min_mw, conditions.max_mw, out=block.generation_mw)
         np.clip(claims.shed_mw, 0, sheddable_mw, out=block.shed_mw)
@@ -72,7 +74,7 @@ class Certifier:
             feasible, limits = readable & self._carry(block, conditions.load_mw), self._priced_limits(claims)
             block.price[:] = self._prices(claims.price, limits)
             gap = self._duality_gap(block, conditions, sheddable_mw, limits)
-        cost = hourly_cost(self._study, block.generation_mw, shed_mw := block.shed_mw.sum(axis=1))
+        cost = hourly_cost(self._grid, block.generation_mw, shed_mw := block.shed_mw.sum(axis=1))
         floor = FLOOR * self._typical_price * np.abs(conditions.load_mw).sum(axis=1)
         cheapest = gap <= DUALITY_GAP * np.maximum(np.abs(cost), floor)
         if not self._study.timeline.plants.cost_per_mwh.any():  # then any dispatch that sheds nothing is cheapest
@@ -139,7 +141,7 @@ class Certifier:
         each dual times the slack in its limit. No term is negative, so none hides another's rounding.
         """
         study, price = self._study, block.price
-        plants, links = study.timeline.plants, study.case.links
+        plants, links = study.timeline.plants, self._grid.links
         reduced = plants.cost_per_mwh - price.take(plants.bus, axis=1)
         gap = _forgone(reduced, block.generation_mw, conditions.min_mw, conditions.max_mw)
         gap += _forgone((study.shed_cost or 0.0) - price, block.shed_mw, 0.0, sheddable_mw)

@@ -7,21 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from tepdist.problem.arrays import Ints, Plan
+from tepdist.problem.arrays import Floats, Ints, Plan
 from tepdist.problem.states import UNSERVED_TOLERANCE_MW, Claimant, Hints, OperatingState
 from tepdist.problem.study import Study
 from tepdist.verify.grid import Grid
+from tepdist.verify.limits import broken_limits as broken_limits
+from tepdist.verify.operated import OperatedBlock
 from tepdist.verify.point import NOISE_MW
 from tepdist.verify.pricing import Bill, bill_of, operated_blocks
 from tepdist.verify.security import Served, serve
-from tepdist.verify.states import SnapshotVerdicts, StateVerdict, fails, severity, shortfall, state_verdict
-from tepdist.verify.words import corridor_name, counted
+from tepdist.verify.states import SnapshotVerdicts, StateVerdict, fails, serve_row, severity, shortfall, state_verdict
 
 KEPT_CELLS = 1_000_000
 """States times buses and corridors. With more, a verdict keeps no arrays, and prices a snapshot again if asked."""
 
 MOST_RANKED = 8
 """Of the snapshots that cannot balance, only this many are compared to find the one that fails most."""
+
+_Row = tuple[Grid, OperatedBlock, int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +48,7 @@ def check_plan(study: Study, plan: Plan, deadline: float = math.inf, claimant: C
         return _check_snapshots(study, plan, deadline, claimant)
     grids = [Grid.intact(study, np.maximum(plan[state.period], 0)) for state in study.states]
     served = [serve(grid, state, deadline=deadline) for grid, state in zip(grids, study.states, strict=True)]
-    states = tuple(map(state_verdict, grids, study.states, served))
+    states = tuple(map(state_verdict, grids, range(len(grids)), served))
     ranked = sorted(zip(served, states, strict=True), key=lambda pair: severity(pair[0]), reverse=True)
     failures = broken_limits(study, plan) + [state.failure for _, state in ranked if state.failure][:1]
     investment = study.investment(plan)
@@ -60,20 +63,24 @@ def check_plan(study: Study, plan: Plan, deadline: float = math.inf, claimant: C
 
 
 def _check_snapshots(study: Study, plan: Plan, deadline: float, claimant: Claimant | None) -> Verdict:
-    count, kept = len(study.states), []
+    count, kept, ranked = len(study.states), [], list[_Row]()
     keeping = count * (len(study.case.buses) + len(study.case.corridors)) <= KEPT_CELLS
     cost, shed_mw, shortfall_mw = np.zeros((3, count))
     for grid, block in operated_blocks(study, plan, None, claimant, deadline):
         at = block.states
         cost[at], shed_mw[at], shortfall_mw[at] = block.cost, block.worst_shed_mw, block.shortfall_mw
         kept += [(grid, block)] * keeping
+        if not block.holds.all():
+            ranked += [(grid, block, row) for row in np.flatnonzero(~block.holds).tolist()]
+            ranked = _failing_most(ranked, shortfall_mw)
     failures, failing = broken_limits(study, plan), np.count_nonzero(shortfall_mw)
     if failing:
-        likeliest = np.argsort(-shortfall_mw, kind="stable")[: max(min(np.isinf(shortfall_mw).sum(), MOST_RANKED), 1)]
-        served = {state: _serve_state(study, plan, state, deadline) for state in likeliest.tolist()}
-        worst = max(served, key=lambda state: severity(served[state]))
-        failures.append(shortfall(study, study.states[worst], served[worst]))
-        shed_mw[worst] = served[worst].worst.unserved_mw
+        outcomes = [
+            (grid, int(block.states[row]), serve_row(grid, block, row, deadline)) for grid, block, row in ranked
+        ]
+        grid, worst, served = max(outcomes, key=lambda outcome: severity(outcome[2]))
+        failures.append(shortfall(grid, worst, served))
+        shed_mw[worst] = served.worst.unserved_mw
         if failing > 1 and study.case.snapshots is not None:
             failures.append(f"{failing:,} of {count:,} snapshots fail")
     investment = study.investment(plan)
@@ -87,15 +94,26 @@ def _check_snapshots(study: Study, plan: Plan, deadline: float, claimant: Claima
     )
 
 
+def _failing_most(rows: list[_Row], shortfall_mw: Floats) -> list[_Row]:
+    """The first few that cannot balance, or else the one that leaves most unserved."""
+    short_mw = shortfall_mw[[block.states[row] for _, block, row in rows]]
+    count = max(min(np.isinf(short_mw).sum(), MOST_RANKED), 1)
+    return [rows[at] for at in np.argsort(-short_mw, kind="stable")[:count]]
+
+
 def failure_of(study: Study, plan: Plan, state: int) -> str:
     """Why a state fails, in words, by its position in `Study.states`. Empty if it holds."""
-    served = _serve_state(study, plan, state)
-    return shortfall(study, study.states[state], served) if fails(study.states[state], served) else ""
+    grid, served = serve_state(study, plan, state)
+    return shortfall(grid, state, served) if fails(study.states[state], served) else ""
 
 
-def _serve_state(study: Study, plan: Plan, position: int, deadline: float = math.inf) -> Served:
-    state = study.states[position]
-    return serve(Grid.intact(study, np.maximum(plan[state.period], 0)), state, deadline=deadline)
+def serve_state(study: Study, plan: Plan, position: int, deadline: float = math.inf) -> tuple[Grid, Served]:
+    """A state's least shedding. Where storage stands, that takes the schedule of its whole day."""
+    grid = Grid.intact(study, np.maximum(plan[study.states[position].period], 0))
+    if not grid.fleet.storage.any():
+        return grid, serve(grid, grid.state(position), deadline=deadline)
+    ((grid, block),) = operated_blocks(study, plan, np.array([position]), deadline=deadline)
+    return grid, serve_row(grid, block, position - block.states[0], deadline)
 
 
 def cost_if_holds(study: Study, plan: Plan, hints: Hints | None = None) -> float | None:
@@ -106,7 +124,7 @@ def cost_if_holds(study: Study, plan: Plan, hints: Hints | None = None) -> float
 
 def bill_if_holds(study: Study, plan: Plan, hints: Hints | None = None, states: Ints | None = None) -> Bill | None:
     """What these states, or all, cost to operate. None if one of them fails, or the plan may not be built."""
-    if plan.shape != study.shape or (plan % 1).any() or not study.allows(plan):
+    if plan.shape != study.shape or broken_limits(study, plan):
         return None
     if study.by_snapshots:
         return bill_of(study, plan, states, hints if callable(hints) else None)
@@ -137,31 +155,6 @@ def _serve_hinted(grid: Grid, state: OperatingState, hints: dict[int | None, Any
     if hints and severity(served := serve(grid, state, NOISE_MW, hints, explained=False)) == (0, 0):
         return served
     return serve(grid, state, explained=False)
-
-
-def broken_limits(study: Study, plan: Plan) -> list[str]:
-    """Each limit on what may be built that the plan breaks."""
-    corridors, total = study.case.corridors, plan[-1]
-    faults = [
-        f"{corridor_name(study, corridor)} {fault}"
-        for fault, found in (
-            ("has part of a circuit", plan % 1 != 0),
-            ("loses circuits", np.diff(plan, axis=0, prepend=0) < 0),
-        )
-        for corridor in np.flatnonzero(found.any(axis=0)).tolist()
-    ]
-    for corridor in np.flatnonzero((total >= 0) & ((total > study.upper) | (total < study.lower[-1]))).tolist():
-        if total[corridor] < study.lower[-1, corridor]:
-            limit = f"--require asks for {study.lower[-1, corridor]}"
-        else:
-            limit = "--forbid rules it out" if corridor in study.forbid else f"its limit is {study.upper[corridor]:g}"
-        faults.append(f"{corridor_name(study, corridor)} has {counted(total[corridor], 'new circuit')}, but {limit}")
-    return faults + [
-        f'route "{corridors.route[members[0]]}" has {counted(total[members].sum(), "new circuit")}, '
-        f"but its limit is {most}"
-        for members, most in study.routes
-        if total[members].sum() > most
-    ]
 
 
 def _charge(state: OperatingState, served: Served) -> float:

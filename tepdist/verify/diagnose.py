@@ -76,7 +76,7 @@ def _has_link(region: Region) -> bool:
 
 
 def _where(region: Region) -> str:
-    return state_name(region.study, region.state, region.outage)
+    return state_name(region.study, region.scenario, region.outage)
 
 
 def _fault(region: Region) -> str:

@@ -37,7 +37,7 @@ class EconomicDispatch(GridProgram):
     def __init__(self, grid: Grid, deadline: float = math.inf, least_shedding: bool = False) -> None:
         """For the `least_shedding`, generation is free."""
         study, program = grid.study, Program(deadline)
-        plants, links, buses = study.timeline.plants, study.case.links, np.arange(len(study.case.buses))
+        plants, links, buses = study.timeline.plants, grid.links, np.arange(len(study.case.buses))
         typical, cost = typical_price(study), plants.cost_per_mwh * (not least_shedding)
         dearest = np.abs(cost).max(initial=typical)
         shed_cost = PENALTY * dearest if study.shed_cost is None else study.shed_cost
@@ -52,7 +52,7 @@ class EconomicDispatch(GridProgram):
         self._paid_shedding = program.add_rows(
             zero, zero + np.inf, [(0 * buses, shedding, 1), (buses[:1], prepaid, -1)]
         )
-        self._outages = grid.outages if study.preventive else grid.outages[:0]
+        self._outages = grid.held_through
         self._added: set[tuple[int, int | None]] = set()
         self._limit_rows = self._limit_corridors = np.zeros(0, np.int64)
         super().__init__(

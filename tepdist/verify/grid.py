@@ -1,49 +1,109 @@
-"""The circuits that stand in one state of the network."""
+"""The circuits, generators, DC links and storage that stand in one state of the network."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, depth_first_order
 
 from tepdist.problem.arrays import Flags, Floats, Ints
-from tepdist.problem.states import Outage
+from tepdist.problem.assets import Fleet
+from tepdist.problem.case import Links
+from tepdist.problem.states import Contingency, OperatingState, Outage
 from tepdist.problem.study import Study
+from tepdist.problem.timeline import Conditions
+
+AnyOutage = Outage | Contingency
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Circuits on each corridor: `ohmic` ones obey Kirchhoff's voltage law (KVL), and `free` ones only a rating."""
+    """Circuits on each corridor: `ohmic` ones obey Kirchhoff's voltage law (KVL), and `free` ones only a rating.
+
+    Outages are known by their positions in `Study.outages`, which those of `Study.contingencies` follow.
+    """
 
     study: Study
     ohmic: Ints
     free: Ints
-    lost: Outage | None = None
+    fleet: Fleet  # its circuits are those before any outage
+    links: Links  # with the figures of all their units together
+    lost: AnyOutage | None = None
 
     @classmethod
     def intact(cls, study: Study, new: Ints) -> "Grid":
-        standing = study.existing + new
-        ohmic = standing if study.exact else study.existing * (study.model == "hybrid")
-        return cls(study, ohmic, standing - ohmic)
+        """Under one period's row of a plan."""
+        fleet = study.fleet(new)
+        ohmic = fleet.circuits if study.exact else fleet.existing * (study.model == "hybrid")
+        return cls(study, ohmic, fleet.circuits - ohmic, fleet, _links(study, fleet.links))
+
+    def conditions(self, states: Ints) -> Conditions:
+        """With the limits of all of each generator's units together."""
+        load_mw, least, most = found = self.study.timeline.conditions(states)
+        return found if self.study.plain else Conditions(load_mw, least * self.fleet.plants, most * self.fleet.plants)
+
+    def state(self, position: int) -> OperatingState:
+        """Of `Study.states`, with the limits of all of each generator's units together."""
+        state, units = self.study.states[position], self.fleet.plants
+        if self.study.plain:
+            return state
+        one = state.generators
+        return replace(state, generators=replace(one, min_mw=one.min_mw * units, max_mw=one.max_mw * units))
 
     @cached_property
     def outages(self) -> Ints:
-        """The outages that this grid can meet, as positions in `Study.outages`."""
-        corridor, new = self._listed
-        return np.flatnonzero((new == 0) | (self.ohmic + self.free > self.study.existing)[corridor])
+        """The losses of one circuit that this grid can meet."""
+        (corridor, new), fleet = self._listed, self.fleet
+        distinct = (fleet.new > 0) & ((fleet.existing == 0) | (self.study.model == "hybrid"))
+        return np.flatnonzero(np.where(new, distinct[corridor], fleet.existing[corridor] > 0))
+
+    @cached_property
+    def outage_sets(self) -> Ints:
+        """Those of which any circuit stands."""
+        circuits = self.fleet.circuits
+        return self._contingencies([circuits[list(one.corridors)].any() for one in self.study.contingencies])
+
+    @cached_property
+    def unit_losses(self) -> Ints:
+        """The outages of the generators and DC links that stand."""
+        plants, links = self.fleet.plants, self.fleet.links
+        listed = self.study.contingencies
+        return self._contingencies(
+            [plants[list(one.plants)].any() if one.link is None else links[one.link] for one in listed]
+        )
+
+    @cached_property
+    def held_through(self) -> Ints:
+        """The outages that the intact dispatch must survive as it is."""
+        return np.append(self.outages, self.outage_sets) if self.study.preventive else self.outages[:0]
+
+    @cached_property
+    def redispatched(self) -> Ints:
+        """The outages after which everything may respond."""
+        circuits = () if self.study.preventive else (self.outages, self.outage_sets)
+        return np.concatenate([*circuits, self.unit_losses])
+
+    def outage(self, position: int) -> AnyOutage:
+        singles = self.study.outages
+        return singles[position] if position < len(singles) else self.study.contingencies[position - len(singles)]
 
     def losses(self, outages: Ints) -> tuple[Ints, Flags]:
-        """The corridor of each of these outages, and whether the circuit that it takes is ohmic."""
+        """The corridor of each of these losses of one circuit, and whether that circuit is ohmic."""
         corridor, new = self._listed[:, outages]
         return corridor, self.study.exact | ((self.study.model == "hybrid") & (new == 0))
 
-    def after(self, outage: Outage) -> "Grid":
+    def after(self, outage: AnyOutage) -> "Grid":
+        if isinstance(outage, Contingency):
+            if outage not in self._kept:
+                self._kept[outage] = self._after_contingency(outage)
+            return self._kept[outage]
         ohmic, free = self.ohmic.copy(), self.free.copy()
         is_ohmic = self.study.exact or (self.study.model == "hybrid" and not outage.new)
         (ohmic if is_ohmic else free)[outage.corridor] -= 1
-        return Grid(self.study, ohmic, free, outage)
+        return replace(self, ohmic=ohmic, free=free, lost=outage)
 
     @cached_property
     def limits_mw(self) -> tuple[Floats, Floats]:
@@ -108,6 +168,26 @@ class Grid:
         return sizes
 
     @cached_property
+    def _kept(self) -> dict[Contingency, "Grid"]:
+        """Each is met again in every state, and its factorisation lasts as long as it does."""
+        return {}
+
+    def _after_contingency(self, lost: Contingency) -> "Grid":
+        ohmic, free, plants, links = (
+            one.copy() for one in (self.ohmic, self.free, self.fleet.plants, self.fleet.links)
+        )
+        for corridor in lost.corridors:  # where a corridor has both kinds, the existing circuits are the ohmic ones
+            (ohmic if ohmic[corridor] else free)[corridor] -= ohmic[corridor] + free[corridor] > 0
+        plants[list(lost.plants)] -= 1
+        if lost.link is not None:
+            links[lost.link] -= 1
+        fleet = self.fleet._replace(plants=np.maximum(plants, 0), links=np.maximum(links, 0))
+        return Grid(self.study, ohmic, free, fleet, _links(self.study, fleet.links), lost)
+
+    def _contingencies(self, met: list[Any]) -> Ints:
+        return len(self.study.outages) + np.flatnonzero(met)
+
+    @cached_property
     def _listed(self) -> Ints:
         return np.fromiter(itertools.chain.from_iterable(self.study.outages), np.int64).reshape(-1, 2).T
 
@@ -122,6 +202,16 @@ def islands(study: Study, circuits: Ints | Floats) -> Ints:
 def scatter(bus: Ints, factor: float | Floats, buses: int) -> sparse.csr_array:
     """The matrix that sums at each bus what some variables inject."""
     return sparse.csr_array((np.full(len(bus), factor), (bus, np.arange(len(bus)))), (buses, len(bus)))
+
+
+def _links(study: Study, units: Ints) -> Links:
+    links = study.case.links
+    if links.units is None:
+        return links
+    least, most, loss = (
+        np.where(units > 0, one, 0.0) * units.astype(float) for one in (links.min_mw, links.max_mw, links.loss_mw)
+    )
+    return replace(links, min_mw=least, max_mw=most, loss_mw=loss)
 
 
 def _graph(buses: int, start: Ints, end: Ints) -> sparse.csr_array:

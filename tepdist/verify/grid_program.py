@@ -36,7 +36,7 @@ class _Copy(NamedTuple):
 
 
 class GridProgram:
-    """Outages are positions in `Study.outages`, and tag the rows that they add."""
+    """Outages are positions, as in `Grid`, and tag the rows that they add."""
 
     def __init__(self, program: Program, grid: Grid, injections: Injections, load_mw: Floats) -> None:
         self._program, self._grid, self._injections, self._load_mw = program, grid, injections, load_mw
@@ -46,7 +46,7 @@ class GridProgram:
 
     def add_outage(self, outage: int) -> None:
         """Make the dispatch serve a whole copy of the grid after this outage."""
-        self._copies.append(self._copy(self._grid.after(self._grid.study.outages[outage]), outage))
+        self._copies.append(self._copy(self._grid.after(self._grid.outage(outage)), outage))
 
     def add_limits(self, limits: Sequence[Limit]) -> Ints:
         """Returns the row of each."""
@@ -73,7 +73,7 @@ class GridProgram:
 
     def _copy(self, grid: Grid, tag: int) -> _Copy:
         program, injections = self._program, self._injections
-        corridors, links, buses = grid.study.case.corridors, grid.study.case.links, len(self._load_mw)
+        corridors, links, buses = grid.study.case.corridors, grid.links, len(self._load_mw)
         reach = np.full(buses, np.inf)
         reach[grid.references] = 0
         angles = program.add_variables(-reach, reach)
@@ -95,6 +95,6 @@ class GridProgram:
         shed = np.zeros(len(self._load_mw))
         shed[injections.loaded] = np.maximum(values[injections.shedding], 0)
         prices = np.abs(solution.duals) * (tags >= 0)
-        limited_by = self._grid.study.outages[tags[prices.argmax()]] if prices.any() else None
+        limited_by = self._grid.outage(tags[prices.argmax()]) if prices.any() else None
         dispatch = Dispatch(values[injections.generation], shed, values[injections.links])
         return OperatingPoint(dispatch, self._own.ohmic.mw(values), self._own.free.mw(values), limited_by)

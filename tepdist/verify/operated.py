@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from tepdist.problem.arrays import Flags, Floats, Ints
 from tepdist.problem.states import Dispatch
 from tepdist.problem.study import Study
+from tepdist.verify.grid import Grid
 from tepdist.verify.point import NOISE_MW, OperatingPoint
 
 NOISE_PRICE = 1e-6
@@ -37,6 +38,9 @@ class OperatedBlock(NamedTuple):
     price: Floats
     worst_shed_mw: Floats  # intact or after an outage; 0 for a state that no shedding can balance
     outage: NDArray[np.object_]  # the worst, or under preventive security the one whose limit is dearest; or None
+    charge_mw: Floats
+    discharge_mw: Floats
+    held_mwh: Floats
 
     @property
     def shortfall_mw(self) -> Floats:
@@ -61,6 +65,9 @@ class OperatedBlock(NamedTuple):
             price=np.zeros(buses),
             worst_shed_mw=np.zeros(count),
             outage=np.full(count, None),
+            charge_mw=np.zeros((count, len(case.storage))),
+            discharge_mw=np.zeros((count, len(case.storage))),
+            held_mwh=np.zeros((count, len(case.storage))),
         )
 
     def record(self, row: int, optimum: Optimum) -> None:
@@ -73,11 +80,13 @@ class OperatedBlock(NamedTuple):
         for figure in (self.generation_mw, self.shed_mw, self.link_mw, self.ohmic_mw, self.price):
             figure[row] = 0
 
-    def settle(self, study: Study, load_mw: Floats) -> None:
+    def settle(self, grid: Grid, load_mw: Floats) -> None:
         """Once every dispatch is in, work out the costs, and turn the buses' duals into prices."""
+        study = grid.study
         np.maximum(self.worst_shed_mw, self.shed_mw.sum(axis=1), out=self.worst_shed_mw)
         self.worst_shed_mw[self.worst_shed_mw <= NOISE_MW] = 0
-        self.cost[:] = hourly_cost(study, self.generation_mw, self.worst_shed_mw)
+        self.cost[:] = hourly_cost(grid, self.generation_mw, self.worst_shed_mw)
+        self.cost[:] += (self.discharge_mw * study.timeline.storage_cost_per_mwh).sum(axis=1)
         if study.shed_cost is not None:  # a MW more load is a MW more that may be shed
             np.minimum(self.price, study.shed_cost, out=self.price, where=load_mw >= 0)
 
@@ -86,11 +95,11 @@ class OperatedBlock(NamedTuple):
         return OperatingPoint(dispatch, self.ohmic_mw[row], self.free_mw[row], self.outage[row])
 
 
-def hourly_cost(study: Study, generation_mw: Floats, shed_mw: Floats) -> Floats:
+def hourly_cost(grid: Grid, generation_mw: Floats, shed_mw: Floats) -> Floats:
     """Of each of some states, from what each sheds in all."""
-    plants = study.timeline.plants
+    study, plants = grid.study, grid.study.timeline.plants
     running = np.einsum("sg,g->s", generation_mw, plants.cost_per_mwh)  # `@` may start threads
-    return running + plants.cost_per_hour.sum() + (study.shed_cost or 0.0) * shed_mw
+    return running + (plants.cost_per_hour * grid.fleet.plants).sum() + (study.shed_cost or 0.0) * shed_mw
 
 
 def typical_price(study: Study) -> float:

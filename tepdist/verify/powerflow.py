@@ -1,6 +1,7 @@
 """The DC power flow of a grid's ohmic circuits, from one sparse factorisation."""
 
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -22,6 +23,8 @@ RESONANT = 1e5
 
 SIDES_AT_ONCE = 32
 """Given many more right-hand sides, the BLAS under SuperLU starts threads."""
+
+_FACTORISED: "WeakKeyDictionary[Grid, PowerFlow | None]" = WeakKeyDictionary()
 
 
 class PowerFlow:
@@ -58,6 +61,12 @@ class PowerFlow:
     @classmethod
     def of(cls, grid: Grid) -> "PowerFlow | None":
         """None where negative reactances cancel the others, so that injections do not settle the flows."""
+        if grid not in _FACTORISED:
+            _FACTORISED[grid] = cls._if_settled(grid)
+        return _FACTORISED[grid]
+
+    @classmethod
+    def _if_settled(cls, grid: Grid) -> "PowerFlow | None":
         try:
             flow = cls(grid)
         except RuntimeError:
@@ -83,7 +92,7 @@ class PowerFlow:
 
     def many_flows_mw(self, injection_mw: Floats) -> tuple[Floats, Flags]:
         """`flows_mw` for each row of injections, and whether that row balances."""
-        flows, sides = self._idle_mw + np.zeros((len(injection_mw), 1)), np.zeros((len(injection_mw), self.size))
+        flows, sides = self.idle_mw + np.zeros((len(injection_mw), 1)), np.zeros((len(injection_mw), self.size))
         sides[:, : self._buses] = injection_mw
         for _ in range(2):
             flows += self._flows_of(self._solve_each(sides))
@@ -109,7 +118,7 @@ class PowerFlow:
         return self._response(sides)
 
     @cached_property
-    def _idle_mw(self) -> Floats:
+    def idle_mw(self) -> Floats:
         """The flows that phase shifts drive with nothing injected."""
         flows = self.flows_mw(np.zeros(self._buses))
         return np.full(len(self.gain), np.nan) if flows is None else flows

@@ -1,4 +1,4 @@
-"""Operates states on one grid at least cost: by certifying a claim where it can, and else by linear programs."""
+"""Operates states at least cost where no storage stands: by certifying a claim, or else by linear programs."""
 
 import math
 from contextlib import suppress
@@ -29,7 +29,7 @@ class Pricer:
         self._allowed_mw = UNSERVED_TOLERANCE_MW if grid.study.shed_cost is None else math.inf
 
     def operate(self, states: Ints, claimant: Claimant | None) -> OperatedBlock:
-        conditions = self._study.timeline.conditions(states)
+        conditions = self.grid.conditions(states)
         block = OperatedBlock.blank(self._study, states)
         if claimant is not None and self._certifier:
             self._certifier.fill(block, conditions, claimant(states))
@@ -37,7 +37,7 @@ class Pricer:
             block.holds[row] = self._solve(block, row, Conditions(*(figure[row] for figure in conditions)))
             if not block.holds[row] and not self._thorough:
                 break
-        block.settle(self._study, conditions.load_mw)
+        block.settle(self.grid, conditions.load_mw)
         return block
 
     @cached_property
@@ -58,12 +58,14 @@ class Pricer:
         if optimum and self._study.shed_cost is None and optimum.point.unserved_mw > 0:
             optimum, worst_mw = self._serving_most(optimum, conditions)
         outage = optimum.point.limited_by if optimum else None
-        if optimum and self._study.security == "n-1" and (self._thorough or worst_mw < self._allowed_mw):
+        redispatching = self._study.security == "n-1" or self.grid.redispatched.size
+        if optimum and redispatching and (self._thorough or worst_mw < self._allowed_mw):
             enough_mw = math.inf if self._thorough else self._allowed_mw
             hints: dict[int | None, Dispatch] = {None: optimum.point.dispatch}
-            state = self._study.states[int(block.states[row])]
-            _, worst, outage = serve(self.grid, state, enough_mw, hints, deadline=self._deadline, explained=False)
-            worst_mw = worst.unserved_mw
+            state, outages = self.grid.state(int(block.states[row])), self.grid.redispatched
+            _, worst, lost = serve(self.grid, state, enough_mw, hints, outages, self._deadline, explained=False)
+            if not self._study.preventive or (lost and worst.unserved_mw > worst_mw):
+                worst_mw, outage = worst.unserved_mw, lost
             optimum = None if worst.imbalance_mw > 0 else self._having_paid(worst_mw, optimum, conditions)
         if optimum is None:
             block.clear(row)

@@ -1,18 +1,20 @@
 """What a plan costs to operate in each snapshot, for a study that is `by_snapshots`."""
 
-import itertools
 import math
 import time
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tepdist.problem.arrays import Flags, Floats, Ints, Plan
-from tepdist.problem.states import UNSERVED_TOLERANCE_MW, Claimant
+from tepdist.problem.states import Claimant
 from tepdist.problem.study import Study
+from tepdist.verify.day_pricer import DayPricer
 from tepdist.verify.grid import Grid
 from tepdist.verify.operated import OperatedBlock
+from tepdist.verify.point import loading
 from tepdist.verify.pricer import Pricer
 
 
@@ -21,15 +23,21 @@ class PricedBlock(NamedTuple):
 
     states: Ints  # positions in `Study.states`
     holds: Flags  # where False, the state's other figures mean nothing
-    cost: Floats  # for an hour, of generation and shedding
-    generation_mw: Floats  # of each of `Timeline.plants`
+    cost: Floats  # for an hour, of generation, discharge and shedding
+    generation_mw: Floats  # of each of `Timeline.plants`; here and below, over all the units that stand
     shed_mw: Floats  # at each bus
     link_mw: Floats  # drawn by each DC link
     flow_mw: Floats  # over all circuits of each corridor, from `from_bus`
-    loading: Floats  # of each corridor's fullest circuit; 0 where unrated or unbuilt
+    loading: (
+        Floats  # of each corridor's fullest circuit, against its rating in that direction; 0 where unrated or unbuilt
+    )
     congested: Flags  # the corridors with a limit that has a price, intact or (if preventive) after an outage
     price: Floats  # of a MWh more load at each bus
     worst_shed_mw: Floats  # in all, intact or after an outage
+    outage: NDArray[np.object_]  # as `StateVerdict.outage`: an `Outage`, a `Contingency` or None
+    charge_mw: Floats  # of each of `Case.storage`, at its bus
+    discharge_mw: Floats
+    held_mwh: Floats  # as the state ends
 
 
 class Bill(NamedTuple):
@@ -44,16 +52,14 @@ def priced_blocks(
     claimant: Claimant | None = None,
     deadline: float = math.inf,
 ) -> Iterator[PricedBlock]:
-    """These states, or all. Past `deadline`, by `time.monotonic`, it raises TimeoutError."""
-    rating_mw = np.maximum(study.case.corridors.capacity_mw, UNSERVED_TOLERANCE_MW)
+    """These states, or all. Where storage stands, the rest of their days come too.
+
+    Past `deadline`, by `time.monotonic`, it raises TimeoutError.
+    """
     for grid, block in operated_blocks(study, plan, states, claimant, deadline):
-        dispatch = block.generation_mw, block.shed_mw, block.link_mw
+        shared = {name: figure for name, figure in block._asdict().items() if name in PricedBlock._fields}
         flow_mw = grid.ohmic * block.ohmic_mw + grid.free * block.free_mw
-        loading = np.maximum(abs(block.ohmic_mw), abs(block.free_mw)) / rating_mw
-        duals = block.congested, block.price
-        yield PricedBlock(
-            block.states, block.holds, block.cost, *dispatch, flow_mw, loading, *duals, block.worst_shed_mw
-        )
+        yield PricedBlock(**shared, flow_mw=flow_mw, loading=loading(grid, block.ohmic_mw, block.free_mw))
 
 
 def bill_of(study: Study, plan: Plan, states: Ints | None = None, claimant: Claimant | None = None) -> Bill | None:
@@ -81,10 +87,12 @@ def operated_blocks(
 ) -> Iterator[tuple[Grid, OperatedBlock]]:
     """Each block with its grid. Unless `thorough`, the states after one that fails in a block are given as failing."""
     timeline = study.timeline
-    blocks = timeline.blocks(None if states is None else np.asarray(states, np.int64))
-    for period, of_period in itertools.groupby(blocks, lambda block: timeline.period[block[0]]):
-        pricer = Pricer(Grid.intact(study, np.maximum(plan[period], 0)), deadline, thorough)
-        for block in of_period:
+    states = np.arange(len(timeline)) if states is None else np.asarray(states, np.int64)
+    for run in np.split(states, np.flatnonzero(np.diff(timeline.period[states])) + 1) if len(states) else ():
+        grid = Grid.intact(study, np.maximum(plan[timeline.period[run[0]]], 0))
+        storing = grid.fleet.storage.any()
+        pricer = (DayPricer if storing else Pricer)(grid, deadline, thorough)
+        for block in timeline.blocks(np.flatnonzero(np.isin(timeline.day, timeline.day[run])) if storing else run):
             if deadline < math.inf and time.monotonic() >= deadline:
                 raise TimeoutError
-            yield pricer.grid, pricer.operate(block, claimant)
+            yield grid, pricer.operate(block, claimant)

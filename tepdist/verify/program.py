@@ -101,8 +101,8 @@ class Program:
         """For rows whose variables have no start; any constant must already be on these sides."""
         self._check(self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), least, most))
 
-    def make_free_of_cost(self, variables: Ints) -> None:
-        self._cost[variables], self._priced = 0, None
+    def set_costs(self, variables: Ints, cost: Any) -> None:
+        self._cost[variables], self._priced = cost, None
 
     def set_basis(self, variables: Ints, tight_rows: Ints) -> None:
         """These variables, which cost nothing, are basic, as are the slacks of all other rows."""
@@ -143,7 +143,7 @@ class Program:
     def solve(self, steered: bool = False) -> Solution | None:
         """None if it is infeasible. If `steered`, moves have their cost, so the optimum may be just missed."""
         if self._priced != (steered, self._width):
-            self._set_costs(steered)
+            self._pass_costs(steered)
         # New costs leave a basis primal feasible, and new rows or bounds leave it dual feasible.
         strategy = PRIMAL if self._steered and not steered else DUAL
         self._set({"simplex_strategy": strategy, "dual_simplex_cost_perturbation_multiplier": float(not steered)})
@@ -167,7 +167,7 @@ class Program:
         """At the last solution."""
         return np.array(self._highs.getSolution().col_dual)[self._up[variables]] / COST_SCALE
 
-    def _set_costs(self, steered: bool) -> None:
+    def _pass_costs(self, steered: bool) -> None:
         cost, split = np.zeros(self._width + 1), self._down >= 0
         cost[self._up], cost[self._down[split]] = self._cost, -self._cost[split]
         if steered:

@@ -11,10 +11,10 @@ import numpy as np
 
 from tepdist.problem.arrays import Floats, Plan
 from tepdist.problem.entries import PlanEntry, entries_of
-from tepdist.problem.states import UNSERVED_TOLERANCE_MW, Outage
+from tepdist.problem.states import UNSERVED_TOLERANCE_MW
 from tepdist.problem.study import Study
 from tepdist.verify.check import Verdict, check_plan
-from tepdist.verify.grid import Grid
+from tepdist.verify.grid import AnyOutage, Grid
 from tepdist.verify.likeliest import has_many_states, likeliest_states, shedding_mw
 from tepdist.verify.point import OperatingPoint
 from tepdist.verify.removal import Removal
@@ -32,7 +32,7 @@ class Reason:
     lost_mw: float | None = None  # beyond what the whole plan sheds; None where time ran out or nothing balances
     scenario: str | None = None
     year: int | None = None
-    outage: Outage | None = None
+    outage: AnyOutage | None = None
 
 
 def reasons_for(study: Study, plan: Plan, seconds: float = math.inf, verdict: Verdict | None = None) -> list[Reason]:
@@ -153,17 +153,19 @@ class _Inquiry:
             return self._lost(entry, "" if thorough else "at least ", lost_mw, scenario, served.outage)
         state = study.states[scenario]
         where = state.name, study.years[state.period], served.outage
-        return Reason(entry, _sentence(shortfall(study, state, served)), None, *where)
+        return Reason(
+            entry, _sentence(shortfall(Grid.intact(study, self._plan[state.period]), scenario, served)), None, *where
+        )
 
-    def _lost(self, entry: PlanEntry, hedge: str, lost_mw: float, scenario: int, outage: Outage | None) -> Reason:
+    def _lost(self, entry: PlanEntry, hedge: str, lost_mw: float, scenario: int, outage: AnyOutage | None) -> Reason:
         more = "more " if self._shed_anyway_mw[scenario] >= UNSERVED_TOLERANCE_MW else ""
         return self._reason(entry, f"{hedge}{megawatts(lost_mw)} {more}of load is lost", lost_mw, scenario, outage)
 
     def _reason(
-        self, entry: PlanEntry, what: str, lost_mw: float | None, scenario: int, outage: Outage | None
+        self, entry: PlanEntry, what: str, lost_mw: float | None, scenario: int, outage: AnyOutage | None
     ) -> Reason:
         state = self._study.states[scenario]
-        words = _sentence(f"{what} {state_name(self._study, state, outage)}".strip())
+        words = _sentence(f"{what} {state_name(self._study, scenario, outage)}".strip())
         return Reason(entry, words, lost_mw, state.name, self._study.years[state.period], outage)
 
 

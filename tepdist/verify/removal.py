@@ -39,7 +39,7 @@ class Removal:
 
     def __init__(self, grid: Grid) -> None:
         self._grid, self._study = grid, grid.study
-        self._all = Grid(grid.study, grid.ohmic + grid.free, 0 * grid.free)
+        self._all = replace(grid, ohmic=grid.ohmic + grid.free, free=0 * grid.free)
         self._unpriced = replace(grid.study, shed_cost=None)  # whose regions need all their load
         self._emergency_mw = grid.study.flow_limits_mw(emergency=True)
         self._lost = grid.losses(grid.outages)[0]
@@ -103,10 +103,7 @@ class Removal:
 
     def _own_outages(self, corridor: int) -> Ints:
         """Those on the corridor that can still happen once the circuit is gone."""
-        own, new = (
-            self._grid.outages[self._lost == corridor],
-            self._all.ohmic[corridor] - self._study.existing[corridor],
-        )
+        own, new = self._grid.outages[self._lost == corridor], self._grid.fleet.new[corridor]
         return own[[new > 1 or not self._study.outages[at].new for at in own]] if own.size else own
 
     def _ptdf(self, corridors: Ints) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from tepdist.problem.arrays import Flags, Floats, Ints
 from tepdist.problem.effort import spend
 from tepdist.verify.grid import Grid
-from tepdist.verify.point import NOISE_MW, OperatingPoint, overload_mw
+from tepdist.verify.point import NOISE_MW, OperatingPoint, ohmic_injection_mw, overload_mw
 from tepdist.verify.powerflow import PowerFlow
 from tepdist.verify.sweep import BLOCK, Sweep, Swept
 
@@ -16,7 +16,7 @@ from tepdist.verify.sweep import BLOCK, Sweep, Swept
 class Limit(NamedTuple):
     """Bounds on the intact flow on a circuit of `corridor`, plus `lodf` times that on the circuit which is lost."""
 
-    outage: int  # a position in `Study.outages`
+    outage: int  # the loss of one circuit
     corridor: int
     lodf: float
     least_mw: float
@@ -26,7 +26,7 @@ class Limit(NamedTuple):
 class Screened(NamedTuple):
     failed: Ints  # the outages that are not survived, the largest overload first
     limits: list[Limit]  # the most broken one of each overloaded corridor
-    unknown: Ints  # those of `failed` after which injections do not settle the flows, so that there is no LODF
+    unknown: Ints  # those of `failed` with no LODF: sets, and those after which injections do not settle the flows
 
 
 class Screen:
@@ -39,6 +39,27 @@ class Screen:
         spend(8e-4 + 7e-7 * len(grid.ohmic))
 
     def run(self, point: OperatingPoint, outages: Ints) -> Screened:
+        """For the loss of single circuits, and of sets."""
+        if not (sets := outages >= len(self.grid.study.outages)).any():
+            return self._singles(point, outages)
+        failed, limits, unknown = self._singles(point, outages[~sets])
+        injection_mw = ohmic_injection_mw(self.grid, point)
+        broken = outages[sets][[not self._survives_set(point, injection_mw, one) for one in outages[sets]]]
+        return Screened(np.append(failed, broken), limits, np.append(unknown, broken))
+
+    def _survives_set(self, point: OperatingPoint, injection_mw: Floats, outage: int) -> bool:
+        """The free circuits that are left on a corridor must carry what all did."""
+        after = self.grid.after(self.grid.outage(outage))
+        free_mw, ohmic_mw = point.free_mw * self.grid.free, np.zeros(len(after.ohmic))
+        if (np.abs(free_mw[after.free == 0]) > NOISE_MW).any():
+            return False
+        if (flow := PowerFlow.of(after)) is None or (flows := flow.flows_mw(injection_mw)) is None:
+            return False
+        ohmic_mw[flow.standing] = flows
+        moved = OperatingPoint(point.dispatch, ohmic_mw, free_mw / np.maximum(after.free, 1))
+        return overload_mw(after, moved, self._least, self._most) <= NOISE_MW
+
+    def _singles(self, point: OperatingPoint, outages: Ints) -> Screened:
         grid = self.grid
         corridor, ohmic = grid.losses(outages)
         meshed = ohmic & ~self.lone_bridges[corridor]
@@ -58,7 +79,7 @@ class Screen:
         return Screened(outages[order], limits, outages[np.isinf(excess)])
 
     def survived(self, flows: Floats) -> Flags:
-        """Whether each row of flows on the standing corridors survives every outage. No circuit may be free."""
+        """Whether each row of flows on the standing corridors survives each loss of one circuit. None may be free."""
         assert self._flow is not None and self._sweep is not None
         grid, standing = self.grid, self._flow.standing
         corridors = grid.losses(grid.outages)[0]

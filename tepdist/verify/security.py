@@ -1,21 +1,21 @@
 """The worst that one scenario meets on one grid, intact and after each outage."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from tepdist.problem.arrays import Ints
-from tepdist.problem.states import OperatingState, Outage
+from tepdist.problem.states import OperatingState
 from tepdist.verify.balance import Balance
-from tepdist.verify.grid import Grid, islands
-from tepdist.verify.grid_program import GridProgram
+from tepdist.verify.grid import AnyOutage, Grid, islands
 from tepdist.verify.point import NOISE_MW, OperatingPoint, overload_mw, point_of, trial_dispatch
 from tepdist.verify.powerflow import MISMATCH_MW, PowerFlow
-from tepdist.verify.screen import Screen
+from tepdist.verify.screen import Limit, Screen
+from tepdist.verify.unit_losses import UnitLosses
 
 COPIES_PER_ROUND = 4
 """Whole outage states added to a preventive program before it is solved again; a few often settle the rest."""
@@ -26,7 +26,14 @@ class Served(NamedTuple):
 
     intact: OperatingPoint
     worst: OperatingPoint
-    outage: Outage | None = None
+    outage: AnyOutage | None = None
+
+
+class Securable(Protocol):
+    """A program whose dispatch can be made to survive outages."""
+
+    def add_limits(self, limits: Sequence[Limit]) -> object: ...
+    def add_outage(self, outage: int) -> None: ...
 
 
 def serve(
@@ -41,18 +48,26 @@ def serve(
     """Stops early at a state that cannot balance, or that leaves `enough_mw` unserved.
 
     `hints` are dispatches to try first, by the corridor that has lost a circuit, or None for the intact grid.
-    `outages` narrows the list, by positions in `Study.outages`. Past `deadline` it raises TimeoutError.
+    `outages` narrows the list, by positions as in `Grid`. Past `deadline` it raises TimeoutError.
     Unless `explained`, a state that cannot balance is given as infinitely far off.
     """
     analysis = _Analysis(grid, state, enough_mw, hints or {}, deadline, explained)
-    intact, outages = analysis.intact(), grid.outages if outages is None else outages
-    if analysis.settles(intact) or not outages.size:
-        return Served(intact, intact)
-    return (analysis.preventive if grid.study.preventive else analysis.corrective)(intact, outages)
+    intact, units = analysis.intact(), grid.unit_losses
+    served, outages = (
+        Served(intact, intact),
+        np.append(grid.held_through, grid.redispatched) if outages is None else outages,
+    )
+    if units.size:
+        outages, units = outages[~np.isin(outages, units)], outages[np.isin(outages, units)]
+    if outages.size and not analysis.settles(intact):
+        served = (analysis.preventive if grid.study.preventive else analysis.corrective)(intact, outages)
+    if units.size and not analysis.settles(served.worst):
+        served = analysis.after_unit_losses(served, units)
+    return served
 
 
 def tighten(
-    program: Callable[[], GridProgram],
+    program: Callable[[], Securable],
     screen: Screen,
     point: OperatingPoint,
     outages: Ints,
@@ -96,7 +111,7 @@ class _Analysis:
         self._grid, self._state, self._enough_mw, self._hints, self._deadline = grid, state, enough_mw, hints, deadline
         self._flow = PowerFlow.of(grid)
         self._islands = islands(grid.study, grid.ohmic + grid.free) if grid.free.any() else grid.islands
-        self._start = trial_dispatch(grid.study, state, self._islands, hints.get(None))
+        self._start = trial_dispatch(grid, state, self._islands, hints.get(None))
 
     @cached_property
     def _balance(self) -> Balance:
@@ -148,8 +163,9 @@ class _Analysis:
         size, growth = 1.0, 4.0
         while pending.size:
             group, allowed_mw = pending[: int(size)], served.worst.unserved_mw
+            group = group[: max(np.count_nonzero(group < len(self._grid.study.outages)), 1)]  # sets come last, alone
             if len(group) == 1:
-                outage, point = self._grid.study.outages[group[0]], self._after(group[0], allowed_mw)
+                outage, point = self._grid.outage(group[0]), self._after(group[0], allowed_mw)
                 if self.settles(point):
                     return Served(intact, point, outage)
                 if point.unserved_mw > allowed_mw + NOISE_MW:
@@ -163,11 +179,22 @@ class _Analysis:
             pending, size = pending[len(group) :], size * growth
         return served
 
+    def after_unit_losses(self, served: Served, outages: Ints) -> Served:
+        """`served`, unless the loss of a generator or a DC link is worse."""
+        losses = UnitLosses(self._grid, self._state, served.intact, outages, self._deadline)
+        while found := losses.next_worse(served.worst.unserved_mw):
+            outage, outcome = found
+            point = self._unbalanced(outcome) if isinstance(outcome, Balance) else outcome
+            served = Served(served.intact, point, outage)
+            if self.settles(point):
+                break
+        return served
+
     def _held_through(self, outages: Ints) -> OperatingPoint | None:
         """The starting dispatch, if it is secure. With it held fixed, corrective security moves only the free flows."""
         grid, (generation, _, drawn) = self._grid, self._start
-        case = replace(grid.study.case, links=replace(grid.study.case.links, min_mw=drawn, max_mw=drawn))
-        held = Grid(replace(grid.study, case=case, security="n-1"), grid.ohmic, grid.free)
+        links = replace(grid.links, min_mw=drawn, max_mw=drawn)
+        held = replace(grid, study=replace(grid.study, security="n-1"), links=links)
         state = replace(self._state, generators=replace(self._state.generators, min_mw=generation, max_mw=generation))
         served = serve(held, state, NOISE_MW, None, outages, self._deadline, explained=False)
         return served.intact if served.worst.imbalance_mw == served.worst.unserved_mw == 0 else None
@@ -182,17 +209,18 @@ class _Analysis:
                 sharing.setdefault(id(hint), (hint, []))[1].append(outage)
         cleared: list[int] = []
         for hint, members in sharing.values():
-            dispatch = trial_dispatch(grid.study, self._state, self._islands, hint)
+            dispatch = trial_dispatch(grid, self._state, self._islands, hint)
             if point := point_of(grid, self._flow, self._state, dispatch):
                 cleared += set(members).difference(self._screen.run(point, np.array(members)).failed.tolist())
         return outages[~np.isin(outages, cleared)]
 
     def _after(self, outage: int, allowed_mw: float) -> OperatingPoint:
-        with self._balance.after(outage):
-            point = self._balance.solve(allowed_mw + NOISE_MW)
-        if point:
-            return point
-        alone = Balance(self._grid.after(self._grid.study.outages[outage]), self._state, self._start, self._deadline)
+        if outage < len(self._grid.study.outages):
+            with self._balance.after(outage):
+                point = self._balance.solve(allowed_mw + NOISE_MW)
+            if point:
+                return point
+        alone = Balance(self._grid.after(self._grid.outage(outage)), self._state, self._start, self._deadline)
         return alone.solve() or self._unbalanced(alone)
 
     def _unbalanced(self, balance: Balance) -> OperatingPoint:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from tepdist.problem.states import OperatingState, Outage
+from tepdist.problem.states import Contingency, Outage
 from tepdist.problem.study import Study
 
 MOST_NAMED = 8
@@ -27,18 +27,33 @@ def corridor_name(study: Study, corridor: int) -> str:
     return f"corridor {corridor + 1} ({study.case.label(corridor)})"
 
 
-def state_name(study: Study, state: OperatingState, outage: Outage | None = None) -> str:
+def outage_name(study: Study, outage: Outage | Contingency) -> str:
+    """What follows `the loss of`, such as `a circuit on corridor 9 (2-6)` or `a unit of generator "Coal"`."""
+    if isinstance(outage, Outage):
+        kind = "a" if study.model != "hybrid" else "a new" if outage.new else "an existing"
+        return f"{kind} circuit on {corridor_name(study, outage.corridor)}"
+    if outage.link is not None:
+        kind, units, at = "link", study.link_units, outage.link
+    elif outage.plants:
+        kind, units, at = "generator", study.timeline.plant_units, outage.plants[0]
+    else:
+        return f'the circuits of "{outage.name}"'
+    return f'{"a unit of " * bool(units.existing[at] + units.max_new[at] > 1)}{kind} "{outage.name}"'
+
+
+def state_name(study: Study, position: int, outage: Outage | Contingency | None = None) -> str:
     """Such as `in scenario "dry" in year 5 after the loss of a circuit on corridor 9 (2-6)`; empty for a lone state."""
-    parts = []
-    if study.case.snapshots is not None:
+    state, snapshots, parts = study.states[position], study.case.snapshots, []
+    if snapshots is not None:
         parts.append(f'in snapshot "{state.name}"')
+        if len(study.case.storage) and snapshots.day and (day := snapshots.day[study.timeline.snapshot[position]]):
+            parts.append(f'of day "{day}"')
     elif study.case.scenarios:
         parts.append(f'in scenario "{state.name}"')
     if study.years[state.period] is not None:
         parts.append(f"in year {study.years[state.period]}")
     if outage is not None:
-        kind = "a" if study.model != "hybrid" else "a new" if outage.new else "an existing"
-        parts.append(f"after the loss of {kind} circuit on {corridor_name(study, outage.corridor)}")
+        parts.append(f"after the loss of {outage_name(study, outage)}")
     elif study.security != "none":
         parts.append("with no outage")
     return " ".join(parts)

@@ -59,7 +59,7 @@ def test_a_certified_block_is_the_same_as_a_solved_one(security, solved, monkeyp
     assert outages == [state.outage for state in check_plan(study, study.lower).states]
     for one, other in zip(certified, priced_blocks(study, study.lower), strict=True):
         for name, figure in one._asdict().items():
-            assert np.allclose(figure, getattr(other, name), atol=1e-6), name
+            assert getattr(other, name) == pytest.approx(figure, abs=1e-6), name
 
 
 @pytest.mark.parametrize("security", SECURITY)

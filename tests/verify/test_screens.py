@@ -92,7 +92,7 @@ def test_the_screen_fails_just_the_outages_that_a_power_flow_fails(setting, monk
         study = meshed(seed, buses=24, security="n-1")
         study = with_corridors(study, emergency_mw=study.case.corridors.emergency_mw * 1.5)
         (state,), grid = study.states, Grid.intact(study, 1 * (study.existing == 0))
-        flow, dispatch = PowerFlow.of(grid), trial_dispatch(study, state, grid.islands)
+        flow, dispatch = PowerFlow.of(grid), trial_dispatch(grid, state, grid.islands)
         injection = state.at_buses(dispatch.generation_mw) - state.load_mw
         after = [grid.after(study.outages[at]).ohmic for at in grid.outages]
         failing = np.array([largest_overload_mw(study, circuits, injection) > 1e-6 for circuits in after])
@@ -185,7 +185,7 @@ def test_the_overload_with_one_circuit_fewer_is_that_of_a_power_flow():
         study = with_corridors(study, capacity_mw=study.case.corridors.emergency_mw * 0.5)
         study = with_corridors(study, emergency_mw=study.case.corridors.capacity_mw)
         (state,), grid = study.states, Grid.intact(study, 1 + (study.existing == 0))
-        dispatch = trial_dispatch(study, state, grid.islands)
+        dispatch = trial_dispatch(grid, state, grid.islands)
         point, removal = point_of(grid, PowerFlow.of(grid), state, dispatch), Removal(grid)
         for corridor, one in enumerate(np.eye(len(grid.ohmic), dtype=int)):
             if point and (found := removal.overload(corridor, point)):
