@@ -1,4 +1,4 @@
-"""What each circuit of a plan saves in the cost of operation."""
+"""What each circuit, generator, DC link and store of a plan saves in the cost of operation."""
 
 import math
 import time
@@ -10,18 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from tepdist.problem.arrays import Plan
-from tepdist.problem.entries import PlanEntry, entries_of
+from tepdist.problem.entries import AssetEntry, PlanEntry
 from tepdist.problem.states import Claimant
 from tepdist.problem.study import Study
+from tepdist.verify.builds import builds_of, dearest_first, rule_behind
 from tepdist.verify.pricing import bill_for, operated_blocks
 
 
 class Benefit(NamedTuple):
-    """What happens with one circuit fewer than `entry` builds, from its year on."""
+    """What happens with one unit fewer than `entry` builds, from its year on."""
 
-    entry: PlanEntry
+    entry: PlanEntry | AssetEntry
     benefit: float | None  # the rise in the weighted operating cost; None where a state fails, or time ran out
     holds_without: bool  # False only where a state was found to fail
+    rule: str | None = None  # the name of a rule that would be broken, whatever the benefit
 
 
 def benefits_for(
@@ -30,9 +32,13 @@ def benefits_for(
     claimant_of: Callable[[Plan], Claimant | None] | None = None,
     seconds: float = math.inf,
 ) -> list[Benefit]:
-    """One for each of the plan's entries, in their order. The dearest are worked out first, while time lasts."""
-    deadline, entries = time.monotonic() + seconds, entries_of(study, plan)
-    benefits = {entry: Benefit(entry, None, True) for entry in entries}
+    """One for each of the plan's entries, in their order, and then for each of its asset entries.
+
+    The dearest are worked out first, while time lasts.
+    """
+    deadline, builds = time.monotonic() + seconds, builds_of(study, plan)
+    rules = {build: found[0] for build in builds if (found := rule_behind(study, plan, build))}
+    benefits = {build: Benefit(build.entry, None, True, rules.get(build)) for build in builds}
 
     def cost_from(period: int, built: Plan) -> float | None:
         if time.monotonic() >= deadline:
@@ -43,10 +49,8 @@ def benefits_for(
 
     with_all = cache(lambda period: cost_from(period, plan))
     with suppress(TimeoutError):
-        for entry in sorted(entries, key=lambda entry: -entry.cost):
-            period, smaller = study.years.index(entry.year), plan.copy()
-            smaller[period:, entry.corridor - 1] -= 1
-            whole, without = with_all(period), cost_from(period, smaller)
+        for build in dearest_first(builds):
+            whole, without = with_all(build.period), cost_from(build.period, build.taken_from(plan))
             saved = None if whole is None or without is None else without - whole
-            benefits[entry] = Benefit(entry, saved, without is not None)
+            benefits[build] = Benefit(build.entry, saved, without is not None, rules.get(build))
     return list(benefits.values())

@@ -6,10 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from tepdist.problem.arrays import Flags, Floats, Ints
-from tepdist.problem.states import UNSERVED_TOLERANCE_MW, OperatingState, Outage
+from tepdist.problem.arrays import Flags, Floats, Ints, totals
+from tepdist.problem.assets import Fleet
+from tepdist.problem.states import UNSERVED_TOLERANCE_MW, Contingency, OperatingState, Outage
 from tepdist.problem.study import Study
-from tepdist.verify.grid import islands
+from tepdist.verify.grid import AnyOutage, islands
 from tepdist.verify.point import NOISE_MW
 from tepdist.verify.program import Program
 
@@ -22,11 +23,16 @@ class Region:
     scenario: int  # a position in `Study.states`
     inside: Flags
     importing: bool
-    outage: Outage | None = None
+    outage: AnyOutage | None = None
 
     @property
     def state(self) -> OperatingState:
         return self.study.states[self.scenario]
+
+    @property
+    def unfed(self) -> bool:
+        """Whether nothing inside could generate or discharge, whatever is built."""
+        return not _supply_mw(self.study, self.scenario, self.outage)[1][self.inside].any()
 
     @cached_property
     def border(self) -> Ints:
@@ -36,14 +42,15 @@ class Region:
 
     @cached_property
     def need_mw(self) -> float:
-        """What must cross the border, with generation, shedding and DC links doing all that they can."""
-        links, (least, most) = self.study.case.links, _injections(self.state)
+        """What must cross the border, with generation, storage, shedding and DC links doing all that they can."""
+        links, (least, most) = self.study.case.links, _injections(self.study, self.scenario, self.outage)
         gain = (1 - links.loss_fraction) * self.inside[links.to_bus] - self.inside[links.from_bus]
-        by_link = np.where(gain, gain * np.nan_to_num([links.min_mw, links.max_mw]), 0)
-        losses = links.loss_mw @ self.inside[links.to_bus]
+        by_unit = np.where(gain, gain * np.nan_to_num([links.min_mw, links.max_mw]), 0)
+        by_unit -= links.loss_mw * self.inside[links.to_bus]
+        by_link = np.concatenate([by_unit * fleet.links for fleet in _fleets(self.study, self.outage)])
         if self.importing:
-            return float(losses - most[self.inside].sum() - by_link.max(axis=0).sum())
-        return float(least[self.inside].sum() + by_link.min(axis=0).sum() - losses)
+            return float(-most[self.inside].sum() - by_link.max(axis=0).sum())
+        return float(least[self.inside].sum() + by_link.min(axis=0).sum())
 
     @cached_property
     def capacity_mw(self) -> float:
@@ -59,7 +66,7 @@ class Region:
                 spare = max(circuits[corridor] - study.existing[corridor], 0)
                 circuits[corridor] -= spare - min(spare, left)
                 left -= min(spare, left)
-        return float(_times(circuits, each).sum())
+        return float(_times(_old_or_upgraded(study, circuits, each), each).sum())
 
     @property
     def short_mw(self) -> float:
@@ -89,17 +96,22 @@ def _after_outages(study: Study, scenario: int, flows: Floats) -> Iterator[Regio
     for corridor, outage in {outage.corridor: outage for outage in study.outages}.items():
         if not least[corridor] <= flows[corridor] <= most[corridor]:
             yield from _cuts(study, scenario, outage)[0]
+    for contingency in study.contingencies:
+        yield from _cuts(study, scenario, contingency)[0]
 
 
-def _cuts(study: Study, scenario: int, outage: Outage | None) -> tuple[list[Region], Floats]:
+def _cuts(study: Study, scenario: int, outage: AnyOutage | None) -> tuple[list[Region], Floats]:
     """Route the most power through the fully built network; the buses whose balance has a price are the regions."""
     corridors, links, state = study.case.corridors, study.case.links, study.states[scenario]
     buses, circuits, program = np.arange(len(state.load_mw)), _most_circuits(study, outage), Program()
     least, most = (_times(circuits, limit) for limit in _circuit_limits(study, outage))
-    flows, drawn = program.add_variables(least, most), program.add_variables(links.min_mw, links.max_mw)
+    fewest, fullest = (fleet.links for fleet in _fleets(study, outage))
+    ends = [_times(units, limit) for units in (fewest, fullest) for limit in (links.min_mw, links.max_mw)]
+    flows, drawn = program.add_variables(least, most), program.add_variables(np.min(ends, axis=0), np.max(ends, axis=0))
+    injected = program.add_variables(*_injections(study, scenario, outage))
     terms = [(corridors.from_bus, flows, -1), (corridors.to_bus, flows, 1), (links.from_bus, drawn, -1)]
-    others = [(links.to_bus, drawn, 1 - links.loss_fraction), (buses, program.add_variables(*_injections(state)), 1)]
-    losses = np.bincount(links.to_bus, links.loss_mw, len(buses)).astype(float)
+    others = [(links.to_bus, drawn, 1 - links.loss_fraction), (buses, injected, 1)]
+    losses = totals(links.to_bus, links.loss_mw * fewest, len(buses))
     rows = program.add_rows(losses, losses, [*terms, *others])
     for sign in (1.0, -1.0):
         program.add_slacks(rows, np.full(len(rows), sign), np.ones(len(rows)))
@@ -110,7 +122,7 @@ def _cuts(study: Study, scenario: int, outage: Outage | None) -> tuple[list[Regi
     return _blocked(study, scenario, sets, outage), solution.values[flows]
 
 
-def _blocked(study: Study, scenario: int, sets: list[Flags], outage: Outage | None) -> list[Region]:
+def _blocked(study: Study, scenario: int, sets: list[Flags], outage: AnyOutage | None) -> list[Region]:
     regions = (Region(study, scenario, inside, importing, outage) for inside in sets for importing in (True, False))
     return sorted((region for region in regions if region.blocked), key=lambda region: -region.short_mw)
 
@@ -125,24 +137,65 @@ def _parts(study: Study, inside: Flags, circuits: Floats) -> list[Flags]:
     return [island == label for label in np.unique(island[inside])]
 
 
-def _injections(state: OperatingState) -> tuple[Floats, Floats]:
+def _injections(study: Study, scenario: int, outage: AnyOutage | None) -> tuple[Floats, Floats]:
+    state, (least, most) = study.states[scenario], _supply_mw(study, scenario, outage)
     sheddable = 0 if state.shed_price is None else np.maximum(state.load_mw, 0)
-    return state.gen_min_mw - state.load_mw, state.gen_max_mw - state.load_mw + sheddable
+    return least - state.load_mw, most - state.load_mw + sheddable
 
 
-def _most_circuits(study: Study, outage: Outage | None) -> Floats:
-    circuits = study.existing + study.upper
-    if outage:
-        circuits[outage.corridor] = max(circuits[outage.corridor] - 1, 0)
+def _supply_mw(study: Study, scenario: int, outage: AnyOutage | None) -> tuple[Floats, Floats]:
+    """The least and most that generators and storage could give at each bus under any plan, whatever the charge."""
+    state, storage = study.states[scenario], study.case.storage
+    if study.plain:
+        return state.gen_min_mw, state.gen_max_mw
+    (fewest, fullest), one = _fleets(study, outage), state.generators
+    ends = np.array([limit * fleet.plants for fleet in (fewest, fullest) for limit in (one.min_mw, one.max_mw)])
+    power_mw = totals(storage.bus, storage.power_mw * fullest.storage, len(state.load_mw))
+    return state.at_buses(ends.min(axis=0)) - power_mw, state.at_buses(ends.max(axis=0)) + power_mw
+
+
+def _fleets(study: Study, outage: AnyOutage | None) -> list[Fleet]:
+    """The fewest units that could stand, and the most."""
+    fleets = [study.fleet(np.zeros(len(study.upper))), study.fleet(np.nan_to_num(study.upper, posinf=0))]
+    if isinstance(outage, Contingency):
+        links = [] if outage.link is None else [outage.link]
+        for fleet in fleets:
+            for units, lost in ((fleet.plants, list(outage.plants)), (fleet.links, links)):
+                units[lost] = np.maximum(units[lost] - 1, 0)
+    return fleets
+
+
+def _most_circuits(study: Study, outage: AnyOutage | None) -> Floats:
+    """As if no upgrade took any away."""
+    circuits = study.existing + study.upper[: len(study.existing)]
+    for corridor in [outage.corridor] if isinstance(outage, Outage) else outage.corridors if outage else []:
+        circuits[corridor] = max(circuits[corridor] - 1, 0)
     return circuits
 
 
-def _circuit_limits(study: Study, outage: Outage | None) -> tuple[Floats, Floats]:
+def _old_or_upgraded(study: Study, circuits: Floats, each_mw: Floats) -> Floats:
+    """Less a corridor's existing circuits or their upgrades, whichever carry less, since both cannot stand.
+
+    Where an outage or a shared route has a say in which is better, both are left.
+    """
+    circuits, settled = circuits.copy(), circuits == _most_circuits(study, None)
+    settled[[corridor for members, _ in study.routes for corridor in members]] = False
+    for old in np.unique(study.replaced).tolist():
+        upgrades = study.upgrades[study.replaced == old]
+        if settled[old] and settled[upgrades].all():
+            if study.existing[old] * each_mw[old] <= _times(study.upper[upgrades], each_mw[upgrades]).sum():
+                circuits[old] -= study.existing[old]
+            else:
+                circuits[upgrades] = np.minimum(circuits[upgrades], study.existing[upgrades])
+    return circuits
+
+
+def _circuit_limits(study: Study, outage: AnyOutage | None) -> tuple[Floats, Floats]:
     """Widened to take in no flow, since a plan need not build a circuit whose angle limits force one."""
     least, most = study.flow_limits_mw(emergency=outage is not None)
     return np.minimum(least, 0), np.maximum(most, 0)
 
 
-def _times(circuits: Floats, each_mw: Floats) -> Floats:
+def _times(circuits: Floats | Ints, each_mw: Floats) -> Floats:
     """Either factor may be infinite, and then the other may still be 0."""
     return np.multiply(circuits, each_mw, out=np.zeros(len(each_mw)), where=(circuits > 0) & (each_mw != 0))

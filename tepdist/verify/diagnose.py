@@ -7,6 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from tepdist.problem.arrays import Flags, Ints, Plan
+from tepdist.problem.case import Rule
+from tepdist.problem.states import Outage
 from tepdist.problem.study import Study
 from tepdist.verify.bottlenecks import Region, bottlenecks
 from tepdist.verify.check import bill_if_holds, check_plan
@@ -66,7 +68,7 @@ def _merged(regions: Iterator[Region]) -> Iterator[Region]:
 
 
 def _stranded(region: Region) -> bool:
-    unfed = not region.state.gen_max_mw[region.inside].any() and not _has_link(region)
+    unfed = region.unfed and not _has_link(region)
     return region.importing and unfed and region.capacity_mw == 0 and not region.inside.all()
 
 
@@ -84,8 +86,8 @@ def _fault(region: Region) -> str:
     if region.inside.all():
         load = f"{megawatts(state.load_mw.sum())} of load{' and the losses of DC links' * _has_link(region)}"
         if region.importing:
-            return f"generation is {short} short of the {load}"
-        return f"minimum generation is {short} more than the {load}"
+            return f"generation is {short} short of the {load}{_granted(region)}"
+        return f"minimum generation is {short} more than the {load}{_granted(region)}"
     if _stranded(region):
         loaded = region.inside & (state.load_mw > 0)
         has, them = ("has", "it") if loaded.sum() == 1 else ("have", "them")
@@ -97,11 +99,22 @@ def _fault(region: Region) -> str:
         flow = f"{'out of' if region.importing else 'into'} {_buses(study, ~region.inside)}"
     must = f"{megawatts(region.need_mw)} {'' if region.importing else 'of minimum generation or fixed injection '}"
     if region.capacity_mw == 0:
-        return f"{must}must flow {flow}, and no corridor can carry it"
+        return f"{must}must flow {flow}, and no corridor can carry it{_granted(region)}"
     usable = [corridor for corridor in region.border.tolist() if study.existing[corridor] + study.upper[corridor]]
     carry = "corridor {}, fully built, carries" if len(usable) == 1 else "corridors {}, fully built, carry"
     names = listed([f"{corridor + 1} ({study.case.label(corridor)})" for corridor in usable])
-    return f"{must}must flow {flow}, but {carry.format(names)} {short} too little"
+    return f"{must}must flow {flow}, but {carry.format(names)} {short} too little{_granted(region)}"
+
+
+def _granted(region: Region) -> str:
+    """What has been counted beside the circuits, where there is any choice of it."""
+    study, inside = region.study, region.inside
+    assets, first = study.assets, len(study.case.corridors)
+    near = (inside[assets.from_bus] | inside[assets.to_bus]) & (study.upper > 0)
+    granted = ["every candidate built"] * bool(region.importing and near[first:].any())
+    storage = study.fleet(np.nan_to_num(study.upper, posinf=0)).storage
+    granted += ["storage at full power"] * bool(storage[inside[study.case.storage.bus]].any())
+    return f", even with {listed(granted)}" if granted else ""
 
 
 def _buses(study: Study, chosen: Flags) -> str:
@@ -113,7 +126,7 @@ def _remedy(region: Region) -> str:
     flags = [
         words
         for words, other in _eased(region.study)
-        if not replace(region, study=other, outage=region.outage if other.outages else None).blocked
+        if not replace(region, study=other, outage=region.outage if other.security != "none" else None).blocked
     ]
     corridors = region.study.case.corridors
     data = [] if region.importing else ["lower gen_min_mw"]
@@ -125,8 +138,12 @@ def _remedy(region: Region) -> str:
         data.append("add a corridor")
     else:
         data.append("add a corridor there")
-    if region.outage:
-        data.append(f"set outage to no on corridor {region.outage.corridor + 1}")
+    if isinstance(lost := region.outage, Outage):
+        data.append(f"set outage to no on corridor {lost.corridor + 1}")
+    elif lost and lost.corridors:
+        data.append(f'drop the outage set "{lost.name}"')
+    elif lost:
+        data.append(f'set outage to no on {"generator" if lost.plants else "link"} "{lost.name}"')
     if region.importing and region.study.shed_cost is None:
         flags.append(f"allow shedding with {SHEDDING}")
     return _advice(flags + data)
@@ -157,23 +174,34 @@ def _eased(study: Study) -> Iterator[tuple[str, Study]]:
 
 def _subtler_cause(study: Study) -> str:
     """Every border is wide enough, so try the fullest plans under fewer and fewer of the study's rules."""
-    steered = replace(study, model="transport")
-    if study.model != "transport" and _has_plan(steered):
+    steered, rules, unruled = replace(study, model="transport"), study.case.rules, _with_rules(study, ())
+    # With circuits alone and no KVL more is never worse, so all plans fail if the fullest do. Otherwise not.
+    simplest = steered if study.plain and not rules else study
+    if rules and _has_plan(unruled):
+        cause = "some plan would hold, but none that keeps to the rules"
+    elif study.model != "transport" and _has_plan(steered):
         cause = (
             "the corridors could carry the load if flows could be steered (--model transport has a plan), "
             "but under the voltage law every plan overloads some circuit"
         )
-    elif study.preventive and _has_plan(replace(steered, security="n-1")):
+    elif study.preventive and _has_plan(replace(simplest, security="n-1")):
         cause = "each outage can be met alone, but no one dispatch meets them all"
-    elif study.routes and _has_plan(_without_routes(steered)):
+    elif study.routes and _has_plan(_without_routes(simplest)):
         names = listed([f'"{study.case.corridors.route[members[0]]}"' for members, _ in study.routes])
         cause = f"the corridors could carry the load if each were fully built, but route_max_new on {names} forbids it"
-    else:
+    elif study.plain and not rules:
         cause = "no plan keeps every circuit within its rating and its angle limits"
+    else:
+        cause = (
+            f"no plan{' that keeps to the rules' * bool(rules)} serves the load within the limits of all that stands"
+        )
     sentences = [_sentence("", cause)]
-    if failure := check_plan(study, next(_fullest_plans(study))).failure:
+    if failure := check_plan(unruled, next(_fullest_plans(study))).failure:
         sentences.append(f"With all built that may be, {failure}.")
-    eased = list(_eased(study))
+    eased = [
+        (f'drop rule "{rule.name}"', _with_rules(study, rules[:at] + rules[at + 1 :])) for at, rule in enumerate(rules)
+    ]
+    eased += _eased(study)
     if study.shed_cost is None:
         eased.append((f"allow shedding with {SHEDDING}", replace(study, shed_cost=1.0)))
     remedies = [words for words, other in eased if _has_plan(other)] + ["raise the limits", "add corridors"]
@@ -191,6 +219,7 @@ def _fullest_plans(study: Study) -> Iterator[Plan]:
     """One plan for each order in which the corridors of each route may take their share of it."""
     peak_mw = max(np.abs(state.load_mw).sum() for state in study.states)
     plenty = np.ceil(peak_mw / np.maximum(study.case.corridors.capacity_mw, 1)) + 2
+    plenty = np.append(plenty, np.zeros(len(study.assets.others)))  # only circuits can be unlimited
     fullest = np.maximum(np.where(np.isinf(study.upper), plenty, study.upper), study.lower[-1]).astype(np.int64)
     orders = (itertools.islice(itertools.permutations(members), MOST_ROUTE_CHOICES) for members, _ in study.routes)
     for choice in itertools.product(*orders):
@@ -200,6 +229,10 @@ def _fullest_plans(study: Study) -> Iterator[Plan]:
             for corridor in order:
                 built[corridor] = min(fullest[corridor], built[corridor] + limit - built[members].sum())
         yield np.tile(built, (study.shape[0], 1))
+
+
+def _with_rules(study: Study, rules: tuple[Rule, ...]) -> Study:
+    return study if rules == study.case.rules else replace(study, case=replace(study.case, rules=rules))
 
 
 def _without_routes(study: Study) -> Study:

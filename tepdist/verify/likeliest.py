@@ -31,7 +31,7 @@ def likeliest_states(study: Study) -> Ints:
     extreme = np.zeros(most.shape, np.int64)
     for states in timeline.blocks():
         period, (load_mw, *limits) = timeline.period[states[0]], timeline.conditions(states)
-        min_mw, max_mw = ((at_buses @ limit.T).T for limit in limits)
+        min_mw, max_mw = ((at_buses @ (limit * timeline.plant_units.existing).T).T for limit in limits)
         strain = np.array([load_mw, load_mw - max_mw, min_mw - load_mw])
         strain = np.concatenate([strain.sum(axis=2, keepdims=True), strain], axis=2)
         extreme[period] = np.where(strain.max(axis=1) > most[period], states[strain.argmax(axis=1)], extreme[period])

@@ -148,8 +148,8 @@ def test_a_benefit_is_the_cost_of_operating_with_one_circuit_fewer_from_its_year
 
 
 def test_a_benefit_is_unknown_where_the_plan_needs_the_circuit_or_time_runs_out():
-    assert [one[1:] for one in benefits_for(town([1.5]), ONE)] == [(None, False)]
-    assert [one[1:] for one in benefits_for(town([1.5]), ONE, seconds=0)] == [(None, True)]
+    assert [one[1:3] for one in benefits_for(town([1.5]), ONE)] == [(None, False)]
+    assert [one[1:3] for one in benefits_for(town([1.5]), ONE, seconds=0)] == [(None, True)]
 
 
 def test_of_thousands_of_snapshots_the_diagnosis_names_the_peak():
