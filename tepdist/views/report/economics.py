@@ -35,7 +35,7 @@ class Worth(NamedTuple):
 
 def worths_of(study: Study, plan: Plan, seconds: float) -> list[Worth]:
     benefits = benefits_for(study, plan, partial(claimant_for, study), seconds)
-    return [_worth(study, plan, *benefit) for benefit in benefits]
+    return [_worth(study, plan, *benefit[:3]) for benefit in benefits]
 
 
 def building_nothing(study: Study, seconds: float) -> Outcome | None:
