@@ -4,6 +4,7 @@ import difflib
 import re
 import unicodedata
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from tepdist.formats.assembly.ends import UNKNOWN, BusIndex
 from tepdist.formats.remarks import listed, quoted
 from tepdist.problem.assets import first_steps
 from tepdist.problem.case import Asset, Case, Corridors, Kind, Links
+
+Preference = Literal["buildable", "standing"] | None
 
 KINDS: dict[str, Kind] = {
     **dict.fromkeys(("circuit", "corridor", "line"), "circuit"),
@@ -38,12 +41,10 @@ class AssetNames:
         found = list(dict.fromkeys(placed + named))
         return found if all(asset.kind == "circuit" for asset in found) else [self._only(found)]
 
-    def one(self, name: str, kind: Kind | None = None, *, standing: bool = False) -> Asset:
-        """Where several fit, the only one that can be built or, if `standing`, that has existing circuits."""
+    def one(self, name: str, kind: Kind | None = None, *, prefer: Preference = "buildable") -> Asset:
+        """Where several fit, the only one that can be built, or the only corridor with existing circuits."""
         placed, named = self._readings(name, kind)
-        return self._only(
-            named if named and set(named) <= set(placed) else list(dict.fromkeys(placed + named)), standing
-        )
+        return self._only(named if named and set(named) <= set(placed) else list(dict.fromkeys(placed + named)), prefer)
 
     def written(self, asset: Asset) -> str:
         """A name by which `one` finds it, and that can stand in a list."""
@@ -72,9 +73,10 @@ class AssetNames:
         except ValueError:
             return False
 
-    def _only(self, found: list[Asset], standing: bool = False) -> Asset:
+    def _only(self, found: list[Asset], prefer: Preference = "buildable") -> Asset:
         existing = self.case.corridors.existing
-        apt = [one for one in found if (existing[one.position] if standing else self.is_buildable(one))] or found
+        apt = [one for one in found if (existing[one.position] if prefer == "standing" else self.is_buildable(one))]
+        apt = apt if prefer and apt else found
         if len(apt) == 1:
             return apt[0]
         options = (

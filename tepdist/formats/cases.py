@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from tepdist.formats.assembly.case import assemble
-from tepdist.formats.columns import BUSES, CORRIDORS, GENERATORS, SNAPSHOTS
+from tepdist.formats.columns import BUSES, CORRIDORS, GENERATORS, SNAPSHOTS, STORAGE
 from tepdist.formats.locate.files import candidates_in_file
 from tepdist.formats.locate.folders import blocks_in_folder, table_files
 from tepdist.formats.locate.snapshots import snapshots_in_files
@@ -28,6 +28,7 @@ def bundled_cases() -> dict[str, str]:
     """The name of each bundled case, with a line about it."""
     return {
         "garver6": "Garver's 6-bus system",
+        "garver6-assets": "Garver's system through a day, with lines, an upgrade, a battery and a generator to choose",
         "northeast87-p1": "Brazil's 87-bus north-northeast system, plan P1",
         "northeast87-p2": "The same network with the heavier load of plan P2",
         "northeast87": "Both plans as one study: P1 in year 0 and P2 in year 6 (the years are our own choice)",
@@ -77,12 +78,12 @@ def case_path(source: str | Path) -> Path:
 
 
 def _read_snapshots(path: Path, blocks: list[Block], remarks: Remarks) -> Table | None:
-    """Where no row names a profile, the case can do without the table, whose remarks are then kept apart."""
+    """Without profiles or storage, the case can do without the table, whose remarks are then kept apart."""
     found = [block for block in blocks if block.schema is SNAPSHOTS]
     files = table_files(path).get(SNAPSHOTS, []) if path.is_dir() else []
     if not (found or files):
         return None
-    own = remarks if any(map(names_profiles, blocks)) else Remarks()
+    own = remarks if any(names_profiles(block) or block.schema is STORAGE for block in blocks) else Remarks()
     with own.gathering():
         return read_tables(found or [snapshots_in_files(files, own)], own)[0]
     return Table(SNAPSHOTS, str(path), [], own)

@@ -5,8 +5,9 @@ from math import inf, nan
 from typing import Literal
 
 Kind = Literal[
-    "name", "flag", "count", "power", "reactance", "angle", "cost", "fraction", "ratio", "position", "price", "hours"
-]
+    "name", "flag", "count", "power", "energy", "reactance", "angle", "cost", "fraction", "ratio", "position", "price",
+    "hours",
+]  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -107,6 +108,19 @@ COST_PER_HOUR = Column(
     "cost_per_hour", "price", "A fixed cost for each hour, whatever the output. Blank is 0.", "No-load cost",
     blank=0, economic=True,
 )
+_UNITS = (
+    Column("existing", "count", "Units that stand today, each with this row's figures. Blank is 1.",
+           "Existing units, Existentes, Unidades existentes", blank=1, least=0, most=MOST_CIRCUITS),
+    Column("max_new", "count", "The most new units. Blank is 0.", "Max new units, Max additions, Máximo de adições",
+           blank=0, least=0, most=MOST_CIRCUITS),
+    Column("build_cost", "cost", "Cost of one new unit, counted as a circuit's `cost` is.",
+           "Investment, Investment cost, Construction cost, Investimento, Inversión, Custo de investimento, "
+           "Costo de inversión", "Capex, Capital cost", least=0),
+)
+_UNIT_OUTAGE = Column(
+    "outage", "flag", "`yes` puts the loss of one unit on the N-1 list. Blank is `no`.", "", "Contingency, N-1", blank=0
+)
+_NAME = Column("name", "name", "By which rules, flags and plans may call it.", "Nome, Nombre", label=True)
 FACTOR = Column("factor", "fraction", "A profile's value in one snapshot.", least=0)
 
 BUSES = Schema("buses", "bus, nodes, barras, barra, barramentos, nodos, nudos, nós", (
@@ -128,7 +142,7 @@ BUSES = Schema("buses", "bus, nodes, barras, barra, barramentos, nodos, nudos, n
 CORRIDORS = Schema(
     "corridors",
     "corridor, lines, branches, branch, circuits, corredores, linhas, líneas, ramos, ramas, circuitos", (
-    _FROM, _TO, _FROM_TO,
+    replace(_NAME, aliases="Line name, Corridor name, Branch name, Nome, Nombre"), _FROM, _TO, _FROM_TO,
     Column("existing", "count", "Circuits that stand today. Blank is 0.",
            "Existing circuits, Existentes, Circuitos existentes, Linhas existentes, n0, nij0, n0ij, nijo",
            "Nij, Circuits, Initial circuits, Circuitos iniciais, Circuitos iniciales, Parallel, num_parallel",
@@ -154,6 +168,15 @@ CORRIDORS = Schema(
     Column("emergency_mw", "power", "Rating after an outage, at least `capacity_mw`. Blank is `capacity_mw`.",
            "Emergency rating, Emergency capacity, Emergência, Capacidade de emergência, Capacidad de emergencia, "
            "rateC", "LTE rating", least=0, unlimited=True),
+    Column("reverse_mw", "power", "Rating towards `from_bus`, where it differs. Blank is `capacity_mw`.",
+           "Reverse rating, Reverse capacity, Reverse limit, Backward capacity, Capacidade reversa, Capacidad inversa",
+           least=0, unlimited=True),
+    Column("reverse_emergency_mw", "power",
+           "The same after an outage. Blank is `reverse_mw` or, without that, `emergency_mw`.",
+           "Reverse emergency rating, Reverse emergency capacity", least=0, unlimited=True),
+    Column("replaces", "name",
+           "The corridor whose existing circuits go once one is built here; `yes` for that between the same buses.",
+           "Upgrade of, Substitui, Reemplaza, Sustituye", label=True),
     Column("outage", "flag", "`no` leaves the corridor off the N-1 list. Blank is `yes`.",
            "Contingency, Contingência, N-1", blank=1),
     Column("route", "name", "Corridors with the same route share `route_max_new`.",
@@ -194,6 +217,7 @@ GENERATORS = Schema("generators", "generator, gen, geradores, generadores", (
     COST_PER_MWH, COST_PER_HOUR,
     replace(_PROFILE, aliases="Perfil, Profile name, Generation profile, Availability profile, Time series",
             meaning="The column of `snapshots` that multiplies the most generation. Blank is a factor of 1."),
+    *_UNITS, _UNIT_OUTAGE,
     _IN_SERVICE, _OUT_OF_SERVICE,
 ))
 
@@ -207,13 +231,18 @@ SNAPSHOTS = Schema("snapshots", "snapshot, patamares, instantâneos, instantáne
            "Patamar, Instantâneo, Instantánea",
            "Name, Time, Timestamp, Datetime, Date, Timestep, Hour, Block, Nome, Nombre, Data, Fecha, Hora, Bloque",
            required=True, blank=None),
-    Column("hours", "hours", "The hours that it stands for, in the span that a circuit's `cost` is for.",
+    Column("hours", "hours",
+           "The hours that it stands for, in the span that a circuit's `cost` is for. Without it, `duration_h`.",
            "Horas, Hours per year", "Weight, Weighting, Duration, Peso, Duração, Duración",
            required=True, blank=None, least=0),
     Column("year", "count", "The snapshot's year, for all snapshots or none.", "Ano, Año", least=0, most=LAST_YEAR),
+    Column("day", "name", "Snapshots of one day and year follow one another, for storage. Blank stands alone.", "Dia"),
+    Column("duration_h", "hours", "For how long storage charges or discharges in it. Blank is 1.",
+           "Duration hours, Duração h, Duración h", blank=1, least=0),
 ))
 
 LINKS = Schema("links", "dcline, dclines, hvdc, elos, enlaces", (
+    replace(_NAME, aliases="Link name, Nome, Nombre"),
     replace(_FROM, meaning="Where the link draws its flow."),
     replace(_TO, meaning="Where it delivers that flow, less its losses."),
     Column("min_mw", "power", "The least flow at `from_bus`; negative if it may run backwards.",
@@ -221,7 +250,47 @@ LINKS = Schema("links", "dcline, dclines, hvdc, elos, enlaces", (
     Column("max_mw", "power", "The most flow.", "Pmax", required=True, blank=None),
     Column("loss_mw", "power", "Fixed losses. Blank is 0.", "loss0", blank=0),
     Column("loss_fraction", "fraction", "Losses for each MW of flow. Blank is 0.", "loss1", blank=0, least=-1, most=1),
+    *_UNITS[:2], replace(_UNITS[2], fallbacks="Cost, Custo, Costo, Capex, Capital cost"), _UNIT_OUTAGE,
     _IN_SERVICE, _OUT_OF_SERVICE,
+))
+
+STORAGE = Schema("storage", "storages, storage units, batteries, battery, baterias, armazenamento, almacenamiento", (
+    replace(_NAME, meaning="By which rules, flags and plans may call it. Blank is `storage` and the bus."),
+    replace(_BUS, meaning="The bus at which it stands.", fallbacks="Nó, storage_bus"),
+    Column("power_mw", "power", "The most that one unit charges or discharges.",
+           "Power rating, Rated power, Power capacity, Potência, Pmax, p_nom", required=True, blank=None, least=0),
+    Column("energy_mwh", "energy", "The most that one unit holds.",
+           "Energy rating, Energy capacity, Storage capacity, Energia, Emax, e_nom",
+           required=True, blank=None, least=0),
+    Column("efficiency", "fraction", "Of a round trip; charging and discharging lose alike. Blank is 1.",
+           "Round-trip efficiency, RTE, Eficiência, Rendimento, Rendimiento", blank=1, least=0),
+    Column("start_mwh", "energy", "What one unit holds as each day begins. Blank ends each day as it began.",
+           "Initial energy, Initial charge, Starting charge, Energia inicial", least=0),
+    replace(COST_PER_MWH, meaning="Cost of a MWh discharged. Blank is 0.", aliases="Marginal cost, Variable cost",
+            fallbacks="", least=0),
+    *_UNITS, _IN_SERVICE, _OUT_OF_SERVICE,
+))
+
+RULES = Schema("rules", "rule, regras, reglas", (
+    replace(_NAME, meaning="By which messages call it. Blank is the rule in words.", aliases="Rule name, Nome, Nombre"),
+    Column("rule", "name", "`at most one`, `all or none`, `only with`, `not before` or `budget`.", "Regra, Regla",
+           "Kind, Type, Tipo", required=True, blank=None),
+    Column("assets", "name", "Those that it speaks of, parted by semicolons.", "Asset, Ativos, Activos",
+           "Projects, Candidates, Corridors, Of"),
+    Column("needs", "name", "For `only with`: those that must be built too.", "Requires, Requer, Requiere", "With"),
+    Column("year", "count", "For `not before`; for a `budget` that is not for every year.", "Ano, Año",
+           least=0, most=LAST_YEAR),
+    Column("amount", "cost", "For `budget`: the most that is spent, undiscounted.", "Montante, Monto, Importe",
+           "Budget, Limit, Valor", least=0),
+    replace(_IN_SERVICE, meaning="`no` sets the rule aside. Blank is `yes`.", aliases="", fallbacks="Active, Enabled"),
+))
+
+OUTAGE_SETS = Schema("outage_sets", "outage set, contingencies, contingências", (
+    Column("outage_set", "name", "The set's name. Rows with the same name are one set.", "",
+           "Name, Set, Contingency, Contingência, Nome, Nombre", required=True, blank=None),
+    Column("corridors", "name", "Parted by semicolons. Each mention takes one circuit.",
+           "Corridor, Lines, Line, Branches, Branch, Corredores", required=True, blank=None),
+    replace(_IN_SERVICE, meaning="`no` sets the row aside. Blank is `yes`.", aliases="", fallbacks="Active, Enabled"),
 ))
 
 PLAN = Schema("plan", "plano, solution, solução, solución", (
@@ -243,5 +312,8 @@ PLAN = Schema("plan", "plano, solution, solução, solución", (
 ))
 # fmt: on
 
-CASE_SCHEMAS = (BUSES, CORRIDORS, SCENARIOS, GENERATORS, LINKS, SNAPSHOTS)
+ASSET_SCHEMAS = (STORAGE, RULES, OUTAGE_SETS)
+"""A table that has such a name, and not these columns, may be some other program's. It gets a warning, and no fault."""
+
+CASE_SCHEMAS = (BUSES, CORRIDORS, SCENARIOS, GENERATORS, LINKS, SNAPSHOTS, *ASSET_SCHEMAS)
 """The tables that their headers tell apart. `LOADS` looks like `BUSES`, and is known only by its name."""

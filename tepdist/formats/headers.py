@@ -33,6 +33,8 @@ def match(header: str, schema: Schema) -> Match | None:
     if len(header) > LONGEST_HEADER:
         return None
     if any(column.kind == "price" for column in schema.columns) and (price := price_in(header)):
+        if all(column.name != price.column.name for column in schema.columns):
+            return None
         column = schema[price.column.name]
         fits = column.fallbacks or not price.vague
         return Match(column, price.unit, price.vague, price.problem) if fits else None
@@ -149,7 +151,7 @@ def _look_up_cost(header: str, words: list[str], schema: Schema) -> tuple[Column
     while words and (MONEY_WORD.fullmatch(words[-1]) or words[-1] in _PARTICLES):
         words.pop()
     found = _look_up(words, schema)
-    return found if found and found[0].name == "cost" and "/" not in PER_CIRCUIT.sub("", header.casefold()) else None
+    return found if found and found[0].kind == "cost" and "/" not in PER_CIRCUIT.sub("", header.casefold()) else None
 
 
 def _in_unit(column: Column, fallback: bool, units: set[str]) -> Match | None:

@@ -8,20 +8,26 @@ import numpy as np
 from tepdist.formats.assembly.ac import with_ac
 from tepdist.formats.assembly.corridors import corridors_of, warn_of_scale
 from tepdist.formats.assembly.ends import UNKNOWN, BusIndex
-from tepdist.formats.assembly.plants import COSTS, Generation, check_costs, generates, generator_names, plants_of
+from tepdist.formats.assembly.generation import GENERATION, generation_of, source_of_generation
+from tepdist.formats.assembly.links import links_of
+from tepdist.formats.assembly.plants import Generation, check_costs
 from tepdist.formats.assembly.profiles import Profiles
+from tepdist.formats.assembly.rules import outage_sets_of, rules_of, with_upgrades
 from tepdist.formats.assembly.scenarios import scenarios_of
 from tepdist.formats.assembly.snapshots import with_snapshots
+from tepdist.formats.assembly.storage import storage_of, warn_of_days
+from tepdist.formats.columns import LINKS
 from tepdist.formats.remarks import Remarks, quoted
 from tepdist.formats.tables.table import Table
 from tepdist.problem.arrays import Flags, Floats, Ints
-from tepdist.problem.case import NO_PROFILE, Buses, Case, Links, Plants
-
-_GENERATION = ("gen_mw", "gen_setpoint_mw", "gen_max_mw", "gen_min_mw")
+from tepdist.problem.case import NO_PROFILE, Buses, Case, Storage
 
 
 def assemble(name: str, tables: Mapping[str, Table], candidates: Sequence[Table], remarks: Remarks) -> Case:
-    """`tables` are by the name of their schema; `candidates` are further corridors, numbered after the others."""
+    """`tables` are by the name of their schema; `candidates` are further corridors or links, after the others."""
+    of_links = [table for table in (*tables.values(), *candidates) if table.schema is LINKS]
+    candidates = [table for table in candidates if table.schema is not LINKS]
+    priced = [replace(table, money=table.build_money) for table in tables.values() if table.build_money]
     bus_table = tables["buses"]
     index = BusIndex(bus_table.texts("bus"), bus_table.place)
     live = bus_table.values("in_service") > 0
@@ -29,26 +35,31 @@ def assemble(name: str, tables: Mapping[str, Table], candidates: Sequence[Table]
         remarks.notes.append(f"{bus_table.where(~live)}: isolated, so left out with all that is joined there")
     if "loads" in tables:
         _take_loads(bus_table, tables["loads"], index)
-    source = _source_of_generation(bus_table, tables.get("generators"), remarks)
-    bus = np.arange(len(bus_table)) if source is bus_table else index.column(source, "bus")
-    on = (source.values("in_service") > 0) & np.append(live, False)[bus]  # UNKNOWN indexes the last
-    generation = _generation(source)
+    source = source_of_generation(bus_table, tables.get("generators"), remarks)
     profiles = Profiles(tables.get("snapshots"), remarks)
-    buses = _buses(bus_table, _summed_by_bus(generation, bus, on, len(bus_table)), live, remarks)
-    buses = _with_profiles(buses, bus_table, tables.get("loads"), index, live, profiles)
-    plants = _plants(source, bus_table, bus, on, generation, profiles)
-    corridors = corridors_of([tables["corridors"], *candidates], index, live, remarks)
-    links = _links(tables["links"], index, live) if "links" in tables else Links()
+    profile, steady_mw = _load_profiles(bus_table, tables.get("loads"), index, live, profiles)
+    by_bus, plants = generation_of(source, tables, index, live, profiles)
+    buses = replace(_buses(bus_table, by_bus, live, remarks), profile=profile, shunt_mw=steady_mw)
+    corridors = corridors_of([tables["corridors"], *candidates], index, live, priced, remarks)
+    links = links_of(of_links, index, live, buses.name)
+    storage = storage_of(tables["storage"], index, live, buses.name) if "storage" in tables else Storage()
     shunt_mw = bus_table.values("shunt_mw")
     scenarios = scenarios_of(tables["scenarios"], buses, shunt_mw, index, live) if "scenarios" in tables else ()
     if "load_mw" in bus_table.numbers and len(bus_table) and not scenarios and _is_blank(bus_table, "load_mw"):
         remarks.faults.append(f"{bus_table.place}: column {bus_table.headers['load_mw']} has no numbers")
     redispatch = bus_table.gives("gen_setpoint_mw") or source.gives("gen_setpoint_mw")
-    case = Case(name, buses, corridors, links, scenarios, redispatch, plants=plants)
+    case = Case(name, buses, corridors, links, scenarios, redispatch, plants=plants, storage=storage)
     case = with_snapshots(case, profiles, tables.get("scenarios"), remarks)
     remarks.raise_faults()
+    case = with_upgrades(case, [tables["corridors"], *candidates])
+    rules = rules_of(tables["rules"], case) if "rules" in tables else ()
+    outage_sets = outage_sets_of(tables["outage_sets"], case) if "outage_sets" in tables else ()
+    case = replace(case, rules=rules, outage_sets=outage_sets)
+    remarks.raise_faults()
+    if len(storage):
+        warn_of_days(case.snapshots, tables["storage"].place, remarks)
     case = with_ac(case, tables, candidates, index, live)
-    check_costs(case, source, [tables["corridors"], *candidates], remarks)
+    check_costs(case, source, [tables["corridors"], *candidates, *priced], remarks)
     warn_of_scale(corridors, tables["corridors"].place, remarks)
     notes, cost_notes = (tuple(dict.fromkeys(told.notes)) for told in (remarks, remarks.costs))
     return replace(case, notes=notes, cost_faults=tuple(remarks.costs.distinct_faults()), cost_notes=cost_notes)
@@ -58,40 +69,10 @@ def _is_blank(table: Table, name: str) -> bool:
     return not table.gives(name) and not any(column == name for _, column in table.faulty)
 
 
-def _source_of_generation(buses: Table, generators: Table | None, remarks: Remarks) -> Table:
-    if generators is None or (not len(generators) and any(map(buses.gives, _GENERATION))):
-        return buses
-    if not len(generators):
-        if generators.headers:  # else it could not be read, which is already a fault
-            remarks.faults.append(f"{generators.place}: there is no generation, since the table has no rows")
-    elif any(np.nan_to_num(buses.given(name)).any() for name in _GENERATION):
-        remarks.faults.append(f"{buses.place}: generation is given both here and in {generators.place}; keep one")
-    if headers := [buses.headers[name] for name in COSTS if buses.gives(name)]:
-        remarks.costs.warn(f"{buses.place}: column {headers[0]} is not read, since generation is in {generators.place}")
-    return generators
-
-
-def _plants(
-    source: Table, buses: Table, bus: Ints, on: Flags, generation: Generation, profiles: Profiles
-) -> Plants | None:
-    if source is buses:
-        priced = ~np.isnan([buses.given(name) for name in COSTS]).all(axis=0)
-        on = on & priced.any() & (priced | generates(generation))
-        names, profile = buses.texts("bus"), np.full(len(buses), NO_PROFILE)
-    else:
-        figures = [source.given(name) for name in _GENERATION]
-        if (blank := on & np.isnan(figures).all(axis=0)).any():
-            source.remarks.warn(f"{source.where(blank)}: the generator's output is blank, and is read as 0")
-        bus_names = [*buses.texts("bus"), ""]
-        names = generator_names(source, [bus_names[at] for at in bus.tolist()])
-        size_mw = next((figure for figure in generation[1::-1] if figure is not None), generation[2])
-        profile = profiles.followed(source, on, size_mw)
-    return plants_of(source, on, bus, names, generation, profile) if on.any() else None
-
-
-def _with_profiles(
-    buses: Buses, table: Table, loads: Table | None, index: BusIndex, live: Flags, profiles: Profiles
-) -> Buses:
+def _load_profiles(
+    table: Table, loads: Table | None, index: BusIndex, live: Flags, profiles: Profiles
+) -> tuple[Ints | None, Floats | None]:
+    """Each bus's profile, and the part of its load that follows none."""
     load_mw, shunt_mw = table.values("load_mw"), np.where(live, table.values("shunt_mw"), 0.0)
     profile = profiles.followed(table, live, load_mw)
     if loads is not None and loads.gives("profile"):
@@ -103,14 +84,14 @@ def _with_profiles(
         on = (loads.values("in_service") > 0) & np.append(live, False)[bus]
         profile = profiles.of_loads(loads, on, bus, table.texts("bus"))
     if (profile == NO_PROFILE).all():
-        return buses
-    gives_power = np.any([np.nan_to_num(table.given(name)) != 0 for name in _GENERATION], axis=0)
+        return None, None
+    gives_power = np.any([np.nan_to_num(table.given(name)) != 0 for name in GENERATION], axis=0)
     if (unloaded := (profile != NO_PROFILE) & (load_mw == 0) & gives_power).any():
         table.remarks.warn(
             f"{table.where(unloaded)}: a bus's profile multiplies only its load, and there is none; for generation to "
             "follow one, give it in a table of generators"
         )
-    return replace(buses, profile=profile, shunt_mw=shunt_mw if shunt_mw.any() else None)
+    return profile, shunt_mw if shunt_mw.any() else None
 
 
 def _buses(table: Table, generation: Generation, live: Flags, remarks: Remarks) -> Buses:
@@ -134,36 +115,6 @@ def _take_loads(buses: Table, loads: Table, index: BusIndex) -> None:
     buses.numbers["load_mw"] = np.bincount(at[on], loads.values("load_mw")[on], len(buses)).astype(float)
 
 
-def _generation(table: Table) -> Generation:
-    if table.gives("gen_mw") and table.gives("gen_setpoint_mw"):
-        table.remarks.faults.append(f"{table.place}: has both gen_mw and gen_setpoint_mw; keep one")
-    level_name = "gen_setpoint_mw" if table.gives("gen_setpoint_mw") else "gen_mw"
-    level, most, least = table.values(level_name), table.given("gen_max_mw"), table.values("gen_min_mw")
-    has_level, has_most = table.gives(level_name), table.gives("gen_max_mw")
-    if len(table) and not (has_level or has_most or any(name in _GENERATION for _, name in table.faulty)):
-        table.remarks.faults.append(f"{table.place}: there is no generation; give a column gen_mw or gen_max_mw")
-    if "gen_min_mw" not in table.numbers:
-        for name, values in ((level_name, level), ("gen_max_mw", most)):
-            table.refuse(values < 0, name, "is negative; only a gen_min_mw below 0 lets a generator draw power")
-    elif not has_most or has_level:
-        table.refuse(np.isnan(most) & (level < least), level_name, lambda row: f"is below the least, {least[row]:g}")
-    most = np.where(np.isnan(most), level, most)
-    on = table.values("in_service") > 0
-    if has_most and "gen_min_mw" in table.numbers:
-        table.refuse(on & (most < least), "gen_max_mw", lambda row: f"{most[row]:g} is below the least, {least[row]:g}")
-    if (over := on & (level > most)).any():
-        table.remarks.warn(f"{table.where(over)}: generation is above its maximum, which holds only with redispatch")
-    return level if has_level else None, most if has_most else None, least
-
-
-def _summed_by_bus(generation: Generation, bus: Ints, on: Flags, count: int) -> Generation:
-    def summed(values: Floats) -> Floats:
-        return np.bincount(bus[on], values[on], count).astype(float)
-
-    level, most, least = generation
-    return None if level is None else summed(level), None if most is None else summed(most), summed(least)
-
-
 def _placed(buses: Buses, table: Table) -> Buses:
     for across, up in (("lon", "lat"), ("x", "y")):
         if table.gives(across) and table.gives(up):
@@ -176,15 +127,3 @@ def _placed(buses: Buses, table: Table) -> Buses:
                 f"{table.place}: a position needs both {across} and {up}, so one alone is ignored"
             )
     return buses
-
-
-def _links(table: Table, index: BusIndex, live: Flags) -> Links:
-    start, end = index.ends(table)
-    reachable = np.append(live, True)  # UNKNOWN indexes the last
-    on = (table.values("in_service") > 0) & reachable[start] & reachable[end]
-    least, most = table.values("min_mw"), table.values("max_mw")
-    table.refuse(on & (start == end) & (start != UNKNOWN), "to_bus", "the link joins a bus to itself")
-    table.refuse(on & (most < least), "max_mw", lambda row: f"{most[row]:g} is below the least, {least[row]:g}")
-    return Links(
-        start[on], end[on], least[on], most[on], table.values("loss_mw")[on], table.values("loss_fraction")[on]
-    )

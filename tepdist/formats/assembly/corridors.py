@@ -15,23 +15,32 @@ from tepdist.problem.case import BASE_MVA, Corridors
 
 LEAST_REACTANCE_PU = 1e-9  # below this, a susceptance swamps the solver's tolerances
 NO_ANGLE_LIMIT_DEG = 360
+_REVERSE = ("reverse_mw", "reverse_emergency_mw")
 _PERCENT_LIKE_PU = 1.0  # 100 MW through a typical circuit would open an angle of 57 degrees
 _WIDE_COSTS = 1e6  # the cheapest circuit is then within the gap at which a plan with the dearest is called optimal
 
 
-def corridors_of(tables: Sequence[Table], index: BusIndex, live: Flags, remarks: Remarks) -> Corridors:
+def corridors_of(
+    tables: Sequence[Table], index: BusIndex, live: Flags, priced: Sequence[Table], remarks: Remarks
+) -> Corridors:
+    """`priced` are other tables, whose `money` must be that of the circuits."""
     if not any(map(len, tables)) and not remarks.faults:
         remarks.faults.append(f"{tables[0].place}: the corridors table has no rows")
     for table in tables:
         if not len(table) and table.row_word == "row":  # a MATPOWER file need have no candidates
             remarks.warn(f"{table.place}: the table has no rows")
     parts = [_figures(table, index, live) for table in tables]
-    _warn_of_money([table for table, part in zip(tables, parts, strict=True) if part["max_new"].any()], remarks)
+    buildable = [table for table, part in zip(tables, parts, strict=True) if part["max_new"].any()]
+    _warn_of_money([*buildable, *priced], remarks)
     route = tuple(name for table in tables for name in table.texts("route"))
     limits = _route_limits(tables)
     figures: dict[str, Any] = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    if not any(table.gives(name) for table in tables for name in _REVERSE):
+        figures |= dict.fromkeys(_REVERSE)
+    names = tuple(name for table in tables for name in table.texts("name"))
     return Corridors(
         **figures,
+        name=names if any(names) else None,
         route=route,
         route_max_new=np.array([limits.get(name, np.inf) for name in route], dtype=float),
     )
@@ -87,6 +96,7 @@ def _figures(table: Table, index: BusIndex, live: Flags) -> dict[str, Any]:
         "angle_max_deg": most,
         "emergency_mw": emergency,
         "outage": table.values("outage") > 0,
+        **dict(zip(_REVERSE, _reverse_ratings(table, used, capacity, emergency), strict=True)),
     }
 
 
@@ -115,6 +125,23 @@ def _ratings(table: Table, used: Flags) -> tuple[Floats, Floats]:
     )
     capacity = np.where(capacity == 0, np.inf, capacity)
     return capacity, np.fmax(capacity, emergency)
+
+
+def _reverse_ratings(table: Table, used: Flags, capacity: Floats, emergency: Floats) -> tuple[Floats, Floats]:
+    own, after = map(table.given, _REVERSE)
+    table.refuse(
+        used & (own == 0),
+        "reverse_mw",
+        "a rating of 0 carries nothing; give a small one, or leave it blank for capacity_mw",
+    )
+    alike = np.isnan(own) | (own == 0)
+    reverse = np.where(alike, capacity, own)
+    table.refuse(
+        used & (after < reverse),
+        "reverse_emergency_mw",
+        lambda row: f"{after[row]:g} is below the normal rating that way, {reverse[row]:g}",
+    )
+    return reverse, np.fmax(reverse, np.where(alike & np.isnan(after), emergency, after))
 
 
 def _angle_limits(table: Table, used: Flags) -> tuple[Floats, Floats]:

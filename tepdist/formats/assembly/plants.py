@@ -1,16 +1,16 @@
 """From the rows of a table that generate to `Plants`, with the checks on their costs."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
+from tepdist.formats.assembly.units import chosen, filled_names
 from tepdist.formats.columns import BUSES
 from tepdist.formats.remarks import Remarks, listed, quoted
 from tepdist.formats.tables.table import Table
 from tepdist.formats.units import clash
 from tepdist.problem.arrays import Flags, Floats, Ints
-from tepdist.problem.case import Case, Plants
+from tepdist.problem.case import Case, Plants, Units
 
 Generation = tuple[Floats | None, Floats | None, Floats]
 """The level, the most and the least in each row."""
@@ -18,7 +18,9 @@ Generation = tuple[Floats | None, Floats | None, Floats]
 COSTS = ("cost_per_mwh", "cost_per_hour")
 
 
-def plants_of(table: Table, on: Flags, bus: Ints, names: list[str], generation: Generation, profile: Ints) -> Plants:
+def plants_of(
+    table: Table, on: Flags, bus: Ints, names: list[str], generation: Generation, profile: Ints, units: Units
+) -> Plants:
     """Of the rows that are `on`, with an entry for each step of a row whose cost is a curve."""
     level, most, least = generation
     cost = table.given("cost_per_mwh")
@@ -51,6 +53,7 @@ def plants_of(table: Table, on: Flags, bus: Ints, names: list[str], generation: 
         cost_per_mwh,
         np.where(first, table.values("cost_per_hour")[rows], 0.0),
         profile[rows],
+        chosen(units, rows),
     )
 
 
@@ -60,17 +63,7 @@ def generates(generation: Generation) -> Flags:
 
 def generator_names(table: Table, bus_names: Sequence[str]) -> list[str]:
     """A row with no name is called after its bus: `gen 7`, or `gen 7-1` and `gen 7-2` where there are two."""
-    names = list(table.texts("name"))
-    unnamed = Counter(bus for name, bus in zip(names, bus_names, strict=True) if not name)
-    taken, counts = set(names), Counter[str]()
-    for row, bus in enumerate(bus_names):
-        while not names[row]:
-            counts[bus] += 1
-            name = f"gen {bus}" if unnamed[bus] == counts[bus] == 1 else f"gen {bus}-{counts[bus]}"
-            if name not in taken:
-                names[row] = name
-                taken.add(name)
-    return names
+    return filled_names(table.texts("name"), [f"gen {bus}" for bus in bus_names])
 
 
 def check_costs(case: Case, table: Table, circuits: Sequence[Table], remarks: Remarks) -> None:
@@ -88,7 +81,7 @@ def check_costs(case: Case, table: Table, circuits: Sequence[Table], remarks: Re
             costs.warn(f"{table.where(idle)}: has a cost, but no generation; only --shed-cost prices load that is cut")
     priced = np.zeros(len(case.buses), bool)
     if case.plants is not None:
-        priced[case.plants.bus] = True
+        priced[case.plants.bus[case.plants.units.existing > 0] if case.plants.units else case.plants.bus] = True
     for one in case.scenarios:
         given = [figure != 0 for figure in (one.gen_mw, one.gen_max_mw) if figure is not None]
         if given and (free := np.any(given, axis=0) & ~priced).any():

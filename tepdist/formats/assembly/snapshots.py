@@ -40,7 +40,10 @@ def with_snapshots(case: Case, profiles: Profiles, scenarios: Table | None, rema
         plants = replace(plants, profile=renumbered(plants.profile))
     year = table.given("year").astype(np.int64) if table.gives("year") else None
     names = tuple(profiles.names[at] for at in used)
-    snapshots = Snapshots(tuple(table.texts("snapshot")), table.given("hours"), year, names, profiles.factors(used))
+    day = tuple(table.texts("day")) if table.gives("day") else None
+    duration_h = table.values("duration_h") if table.gives("duration_h") else None
+    own = tuple(table.texts("snapshot")), table.given("hours"), year
+    snapshots = Snapshots(*own, names, profiles.factors(used), day, duration_h)
     _warn_of_hours(snapshots, table.place, remarks)
     return replace(case, buses=buses, plants=plants, snapshots=snapshots)
 
@@ -60,6 +63,12 @@ def _is_sound(table: Table, remarks: Remarks) -> bool:
 def _check(table: Table) -> None:
     if not len(table) and not table.remarks.faults:
         table.remarks.faults.append(f"{table.place}: the snapshots table has no rows")
+    table.refuse(table.given("duration_h") == 0, "duration_h", "must be above 0")
+    if "hours" not in table.numbers and "duration_h" in table.numbers:
+        table.refuse(np.isnan(table.given("duration_h")), "duration_h", "is blank")
+        table.numbers["hours"] = table.values("duration_h")
+        table.remarks.notes.append(f"{table.place}: has no hours, so each snapshot stands for its duration_h")
+    _name_by_day(table)
     years, hours, names = table.given("year"), table.given("hours"), table.texts("snapshot")
     undated = np.isnan(years)
     undated[[row for row, column in table.faulty if column == "year"]] = False
@@ -75,6 +84,14 @@ def _check(table: Table) -> None:
             table.fault(row, "snapshot", f"{quoted(key[0])} is repeated from row {table.rows[first]}{within}")
     if len(table) > 2 and names[-1].casefold() == "sum" and math.isclose(hours[-1], hours[:-1].sum()):
         table.remarks.warn(f"{table.place}, row {table.rows[-1]}: is read as a snapshot; if it is a total, delete it")
+
+
+def _name_by_day(table: Table) -> None:
+    """Where each day has its own `18:00`, the day becomes a part of the name."""
+    names, years = table.texts("snapshot"), np.nan_to_num(table.given("year")).tolist()
+    keys = set(zip(names, years, table.texts("day"), strict=True))
+    if len({key[:2] for key in keys}) < len(keys):
+        table.names["snapshot"] = [f"{day} {name}".strip() for day, name in zip(table.texts("day"), names, strict=True)]
 
 
 def _check_against(table: Table, scenarios: tuple[Scenario, ...], place: str) -> None:

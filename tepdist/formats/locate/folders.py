@@ -3,11 +3,11 @@
 from contextlib import suppress
 from pathlib import Path
 
-from tepdist.formats.columns import BUSES, CASE_SCHEMAS, CORRIDORS, LOADS, SNAPSHOTS, Schema
+from tepdist.formats.columns import ASSET_SCHEMAS, BUSES, CASE_SCHEMAS, CORRIDORS, LOADS, SNAPSHOTS, Schema
 from tepdist.formats.headers import names_table
 from tepdist.formats.locate.files import blocks_in_file, candidates_in_file, is_same_file
 from tepdist.formats.locate.leftovers import block_matters, blocks_if_any, name_matters, sheet_matters, tell_of_blocks
-from tepdist.formats.locate.rivals import corridor_tables, likeliest, names_candidates
+from tepdist.formats.locate.rivals import corridor_tables, is_meant, likeliest, names_candidates
 from tepdist.formats.remarks import Remarks, listed
 from tepdist.formats.sheets.files import TABLE_SUFFIXES, read_sheets
 from tepdist.formats.sheets.foreign import foreign_suffix
@@ -51,7 +51,8 @@ def blocks_in_folder(folder: Path, candidates: Path | None, remarks: Remarks) ->
     for schema in CASE_SCHEMAS:
         if schema is SNAPSHOTS:  # `snapshots_in_files` reads it, once it is known whether anything needs it
             continue
-        if paths := files.get(schema):
+        paths = files.get(schema, [])
+        if paths := [path for path in paths if schema not in ASSET_SCHEMAS or _is_ours(path, schema, remarks)]:
             with remarks.gathering():
                 used += _named_blocks(folder, paths, schema, further, candidates is not None, remarks)
         elif schema in _NEEDED:
@@ -67,6 +68,17 @@ def blocks_in_folder(folder: Path, candidates: Path | None, remarks: Remarks) ->
             used.append(likeliest(blocks_in_file(loads[0], others[loads[0]], LOADS)[0], remarks))
     _tell_of_others(folder, others, found, used, remarks)
     return used, [sheet for sheet, blocks in found.items() if not blocks and all(sheet is not b.sheet for b in used)]
+
+
+def _is_ours(path: Path, schema: Schema, remarks: Remarks) -> bool:
+    try:
+        blocks = blocks_in_file(path, read_sheets(path, Remarks()), schema)[0]
+    except InputError as error:
+        remarks.warn(f"not read: {error.faults[0]}")
+        return False
+    if not (meant := any(map(is_meant, blocks))):
+        remarks.warn(f"{path}: not read; to be a table of {schema.name} it needs {listed(sorted(blocks[0].lacks()))}")
+    return meant
 
 
 def _named_blocks(
@@ -130,7 +142,7 @@ def _tell_of_others(
     if alike:
         remarks.warn(
             f"{folder}: like a part of the case, but not read: {listed(alike, 20)}; "
-            f"the tables are named {listed([*(schema.name for schema in CASE_SCHEMAS), 'candidates'])}"
+            f"the tables are named {listed([*(schema.name for schema in CASE_SCHEMAS), 'candidates'], 20)}"
         )
     if unlike:
         remarks.notes.append(f"{folder}: not named for a table of the case, so not read: {listed(unlike)}")

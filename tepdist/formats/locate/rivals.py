@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from tepdist.formats.columns import CORRIDORS
-from tepdist.formats.headers import names_table
+from tepdist.formats.headers import match, misspelling, names_table
 from tepdist.formats.remarks import Remarks, listed
 from tepdist.formats.tables.blocks import Block
 from tepdist.formats.tables.choice import status_column
@@ -29,6 +29,12 @@ def likeliest(blocks: Sequence[Block], remarks: Remarks) -> Block:
 
 def is_complete(block: Block) -> bool:
     return block.lacks() <= (_PARTLY if block.schema is CORRIDORS else set())
+
+
+def is_meant(block: Block) -> bool:
+    """Whether a table has the needed columns, if only misspelt."""
+    unknown = [header for header in block.headers[:200] if header and not match(header, block.schema)]
+    return all(misspelling(block.schema[name], unknown) for name in block.lacks())
 
 
 def names_candidates(label: str) -> bool:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from tepdist.formats.columns import (
+    ASSET_SCHEMAS,
     BUSES,
     CASE_SCHEMAS,
     CORRIDORS,
@@ -17,7 +18,7 @@ from tepdist.formats.columns import (
 from tepdist.formats.headers import match, names_table
 from tepdist.formats.locate.files import blocks_in_file, is_same_file
 from tepdist.formats.locate.leftovers import blocks_if_any, sheet_matters, tell_of_blocks
-from tepdist.formats.locate.rivals import corridor_tables, is_complete, likeliest
+from tepdist.formats.locate.rivals import corridor_tables, is_complete, is_meant, likeliest
 from tepdist.formats.locate.strips import strips_of
 from tepdist.formats.remarks import Remarks, listed, quoted
 from tepdist.formats.sheets.files import read_sheets
@@ -38,7 +39,7 @@ def blocks_in_workbook(path: Path, candidates: Path | None, remarks: Remarks) ->
     used = _buses_and_loads(path, sheets, found, remarks)
     if corridors := _rivals(sheets, CORRIDORS, found):
         used += corridor_tables(corridors, [], candidates is not None, remarks)
-    for schema in (SCENARIOS, GENERATORS, LINKS, SNAPSHOTS):
+    for schema in (SCENARIOS, GENERATORS, LINKS, SNAPSHOTS, *ASSET_SCHEMAS):
         if rivals := _optional_rivals(sheets, schema, found, used):
             used.append(likeliest(rivals, remarks))
     for schema in (BUSES, CORRIDORS):
@@ -95,10 +96,17 @@ def _optional_rivals(sheets: list[Sheet], schema: Schema, found: list[Block], us
     rivals = _rivals(sheets, schema, found)
     if schema is SNAPSHOTS and any(map(names_profiles, used)):
         return [block for block in rivals if not mentions(block.sheet.name, NOT_INPUT)]
+    if schema in ASSET_SCHEMAS:
+        return [block for block in rivals if is_meant(block) and not mentions(block.sheet.name, NOT_INPUT)]
     if schema is GENERATORS:
         if not any(_generates(block) for block in used if block.schema is BUSES):
             return [block for block in rivals if _generates(block) or names_table(block.label, schema)]
-        rivals = [block for block in rivals if _generates(block) and names_table(block.sheet.name, schema, wholly=True)]
+        rivals = [
+            block
+            for block in rivals
+            if _generates(block)
+            and (names_table(block.sheet.name, schema, wholly=True) or "max_new" in block.columns())
+        ]
     return [block for block in rivals if is_complete(block) and not mentions(block.sheet.name, NOT_INPUT)]
 
 

@@ -11,7 +11,7 @@ from tepdist.formats.sheets.grid import Cell, Sheet
 Role = Literal["whole", "standing", "candidates"]
 """A table of corridors gives both what stands and what may be built, or only one of the two."""
 
-_STANDS_IN_FOR = {"from_to": ("from_bus", "to_bus"), "year": ("scenario",)}
+_STANDS_IN_FOR = {"from_to": ("from_bus", "to_bus"), "year": ("scenario",), "duration_h": ("hours",)}
 
 
 @dataclass(eq=False)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tepdist.formats.columns import Column
+from tepdist.formats.columns import PLAN, Column
 from tepdist.formats.headers import Match
 from tepdist.formats.numerals import Mark, Numeral, plain, read_numeral
 from tepdist.formats.remarks import listed, quoted
@@ -20,6 +20,7 @@ from tepdist.formats.words import meanings_of
 from tepdist.problem.arrays import Floats
 
 LONGEST_NAME = 200
+_LISTS = ("assets", "needs", "corridors")
 _DASHES = ("-", "--", "\u2013", "\u2014")
 _NO_VALUE = {"na", "n/a", "n.a.", "n.a", "<na>", "nd", "n/d", "n.d.", "null", "\\n", "missing", "nan", "none"}
 _SPREADSHEET_ERROR = re.compile(r"#(N/[AD]|REF!|¡REF!|DIV/0!|VALUE!|VALOR!|NAME\?|NOME\?|NUM!|NULL!|SPILL!)")
@@ -61,15 +62,21 @@ def marks_in(cells: Iterable[Cell]) -> set[Mark]:
 def read_names(table: Table, column: Column, cells: list[Cell]) -> list[str]:
     names = [name_of(cell) for cell in cells]
     for row, cell in enumerate(cells):
-        if isinstance(cell, Moment) and column.name in ("scenario", "snapshot"):
+        if isinstance(cell, Moment) and column.name in ("scenario", "snapshot", "day"):
             names[row] = cell.shown
+        elif column.label and column.name == "name" and table.schema is not PLAN and _is_no_name(cell, names[row]):
+            names[row] = ""  # it can do without, and whatever calls it by that name is told so
         elif isinstance(cell, Broken):
             table.fault(row, column.name, cell)
         elif _SPREADSHEET_ERROR.fullmatch(names[row]):
             table.fault(row, column.name, f"holds the spreadsheet error {cell}")
-        elif len(names[row]) > LONGEST_NAME:
+        elif len(names[row]) > LONGEST_NAME and column.name not in _LISTS:
             table.fault(row, column.name, f"is longer than the limit of {LONGEST_NAME} characters")
     return names
+
+
+def _is_no_name(cell: Cell, name: str) -> bool:
+    return isinstance(cell, Broken) or bool(_SPREADSHEET_ERROR.fullmatch(name)) or len(name) > LONGEST_NAME
 
 
 def read_numbers(table: Table, header: Match, cells: list[Cell], notation: Notation) -> Floats:
@@ -104,7 +111,7 @@ def _is_blank(cell: Cell, column: Column) -> bool:
 
 def _may_be_thousands(header: Match, cells: list[Cell], notation: Notation) -> bool:
     """Whether a column whose only decimals come in threes, such as 80.000, may well have none."""
-    if header.column.kind not in ("power", "cost", "hours"):
+    if header.column.kind not in ("power", "energy", "cost", "hours"):
         return False
     texts = {cell for cell in cells if isinstance(cell, str)}
     whole = any(text.isdigit() for text in texts)
@@ -125,7 +132,7 @@ def _tell_reading(table: Table, header: Match, example: tuple[str, Numeral, Mark
 def _tell_formats(table: Table, header: Match, cells: list[Cell]) -> None:
     formats = {cell.format for cell in cells if isinstance(cell, Formatted)}
     place, kind = f"{table.place}, column {table.headers[header.column.name]}", header.column.kind
-    if kind in ("power", "cost", "count", "price", "hours") and any(shown.percent for shown in formats):
+    if kind in ("power", "energy", "cost", "count", "price", "hours") and any(shown.percent for shown in formats):
         table.remarks.warn(f"{place}: has numbers that are shown as percentages; 50% is read as 0.5")
     factors = UNITS.get(kind, {})
     units = {unit for shown in formats if shown.divisor == 1 for unit in units_in(shown.label) & factors.keys()}

@@ -73,7 +73,7 @@ def check_header(block: Block, columns: Chosen, remarks: Remarks) -> set[str]:
                 f"{block.place}: the {block.schema.name} table has no column {column.name}; "
                 + (f"the nearest name is {quoted(near)}" if near else _advice(block, column))
             )
-        elif near and (column.kind not in ("name", "position") or column.name == "profile"):
+        elif near and (column.kind not in ("name", "position") or column.name in ("profile", "needs", "assets")):
             misspelt.add(near)
             (remarks.costs if column.kind == "price" else remarks).warn(
                 f"{block.sheet.place}: column {quoted(near)} is not read; if it is {column.name}, rename it"
@@ -117,6 +117,8 @@ def _fits(block: Block, at: int, found: Match) -> bool:
     if found.column.name == "existing" and block.role == "candidates":  # here it counts the circuits of a project
         return not mentions(block.headers[at], "circuits parallel") or mentions(block.headers[at], "ini*")
     cells = set(filled(block.cells(at))) if found.column.kind == "flag" else set()
+    if found.column.name == "outage":
+        return all(flag_of(cell) is not None for cell in cells)
     if found.column.name == "out_of_service":
         return all(flag_of(cell) is not None or cell in ("x", "X") for cell in cells)
     if found.column.name != "in_service":

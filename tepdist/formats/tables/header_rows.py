@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import zip_longest
 
 from tepdist.formats import limits
-from tepdist.formats.columns import SCENARIOS, SNAPSHOTS, Schema
+from tepdist.formats.columns import ASSET_SCHEMAS, SCENARIOS, SNAPSHOTS, Schema
 from tepdist.formats.headers import match, names_table
 from tepdist.formats.numerals import plain
 from tepdist.formats.sheets.grid import Broken, Cell, Sheet, filled, looks_numeric
@@ -41,12 +41,20 @@ def header_at(sheet: Sheet, row: int, schemas: Sequence[Schema], caption: str) -
                 continue
             count += _CAPTION_WORTH * _surely_snapshots(block.headers)  # its profiles may be called load and gen
         lacks = block.lacks()
+        if schema in ASSET_SCHEMAS and not named and (lacks or not _has_own_names(block)):
+            continue
         if lacks <= {"existing", "cost"}:  # as a list of standing lines or of candidates does
             lacks = set()
         score = count - len(lacks) + _CAPTION_WORTH * named
         if best is None or score > best[0]:
             best = score, block, row + bool(joined)
     return best[1:] if best else None
+
+
+def _has_own_names(block: Block) -> bool:
+    """Whether the needed columns have headers that could mean nothing else."""
+    sure = {found.column for header in block.headers if (found := match(header, block.schema)) and not found.fallback}
+    return all(column in sure for column in block.schema.columns if column.required)
 
 
 def _surely_snapshots(headers: list[str]) -> bool:

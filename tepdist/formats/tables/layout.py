@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Collection, Sequence
 
-from tepdist.formats.columns import CASE_SCHEMAS, CORRIDORS, PLAN, SCENARIOS, SNAPSHOTS, Schema
+from tepdist.formats.columns import CASE_SCHEMAS, CORRIDORS, OUTAGE_SETS, PLAN, RULES, SCENARIOS, SNAPSHOTS, Schema
 from tepdist.formats.headers import match
 from tepdist.formats.numerals import read_numeral
 from tepdist.formats.remarks import Remarks, listed, quoted
@@ -154,7 +154,7 @@ def _is_another_header(block: Block, cells: list[Cell]) -> bool:
         return False
     words = [at for at, cell in enumerate(cells) if not says_nothing(cell) and not read_numeral(str(cell))]
     found = [match(block.headers[at], block.schema) for at in words if at < len(block.headers)]
-    if not block.rows:
+    if not block.rows or block.schema in (RULES, OUTAGE_SETS):  # whose rows may well have only words
         return False
     numbered = (
         any(looks_numeric(block.sheet.cell(block.rows[-1], at)) for at in words) and block.schema is not SCENARIOS
@@ -184,6 +184,9 @@ def _is_data(block: Block, row: int, bus_names: Collection[Cell], last: bool = F
         name = str(named["scenario"])
         is_caption = last and mentions(name, f"{NETWORK} bus nodes data dados datos table tabela tabla")
         return not (is_caption or _FOOTNOTE.match(name) or name.lower() in _TOTALS)
+    if block.schema in (RULES, OUTAGE_SETS):  # a rule that lacks its assets is a fault, and no heading
+        begun = bool(named) and not last and not _FOOTNOTE.match(str(filled(cells)[0])) and "name" not in named
+        return begun or (len(named) > 1 and not (last and _names_a_count(filled(cells)) and "rule" not in named))
     if block.schema is SNAPSHOTS:  # `sum` may be summer
         has_figures = "hours" in named or any(not math.isnan(values[row]) for _, values in block.sheet.figures)
         is_total = mentions(str(named.get("snapshot", "")), "total totals totais totales subtotal soma suma")

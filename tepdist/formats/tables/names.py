@@ -13,5 +13,5 @@ NETWORK = (
     "gen gens generator* gerador* generador* plants usinas wind solar pv hydro renewable* load injection* import* "
     "export exports storage batter* capacitor* compensat* reactor* shunt* shifter* switch* scenario* cenario* "
     "escenario* snapshot* profile* timeseries forecast* growth contingenc* outage* retire* interface* constraint* "
-    "rating* upgrade*"
+    "rating* upgrade* rules"
 )

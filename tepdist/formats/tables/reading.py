@@ -189,6 +189,8 @@ def _table(
                 lengths.add(scale_by_length(block, table, found, cells, notation))
             if name == "cost":
                 table.money = _money(table, name, header, cells)
+            elif found.column.kind == "cost":
+                table.build_money = _money(table, name, header, cells)
     read_service(block, columns, service, table)
     if block.schema is CORRIDORS and block.role == "candidates" and (standing := table.given("existing") > 0).any():
         remarks.warn(f"{table.where(standing)}: these existing circuits are added to those of the case")

@@ -27,7 +27,7 @@ def read_service(block: Block, columns: Chosen, cells: dict[str, list[Cell]], ta
         off |= np.array([cell in ("x", "X") or flag_of(cell) == 1 for cell in cells["out_of_service"]], dtype=bool)
     if cells:
         table.numbers["in_service"] = 1.0 - off
-    counted = planned
+    counted = planned & (table.given("existing") != 0)
     if block.schema is CORRIDORS:
         _count_circuits(block, table, planned)
         stands = table.values("existing") > 0

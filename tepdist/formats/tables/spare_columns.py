@@ -2,7 +2,18 @@
 
 from collections.abc import Collection
 
-from tepdist.formats.columns import BUSES, CORRIDORS, GENERATORS, LINKS, LOADS, PLAN, SCENARIOS
+from tepdist.formats.columns import (
+    BUSES,
+    CORRIDORS,
+    GENERATORS,
+    LINKS,
+    LOADS,
+    OUTAGE_SETS,
+    PLAN,
+    RULES,
+    SCENARIOS,
+    STORAGE,
+)
 from tepdist.formats.headers import is_other_quantity, match
 from tepdist.formats.numerals import read_numeral
 from tepdist.formats.remarks import Remarks, listed, quoted
@@ -35,6 +46,9 @@ _BEARS = {
     "tap* ratio compensat* capacitor* reactance reatancia reactancia x opex price preco precio replace* upgrade* "
     "exclusive group reverse* base",
     LINKS: f"{_CIRCUITS} loss* perda* perdida*",
+    STORAGE: f"{_CIRCUITS} units quantity qty number energy hours duration charg* discharg* soc loss* inflow depth",
+    RULES: "max min limit count units amount budget cost* from until to",
+    OUTAGE_SETS: f"{_CIRCUITS} bus from to",
     PLAN: "",
 }
 _LABELS = "name nome nombre id uid owner area zone region country description label source"
@@ -49,7 +63,7 @@ _ISOLATED = 4  # MATPOWER's and PSS/E's type of bus
 def report_spare_columns(block: Block, columns: Chosen, told: Collection[str], remarks: Remarks) -> None:
     """`told` are the headers that have been used or warned of in some other way."""
     used = {at for at, _ in columns.values()}
-    named = "name" in columns and block.schema is not PLAN
+    named = "name" in columns and block.schema not in (PLAN, RULES)
     if named and (why := _what_cells_say(block, "name", block.cells(columns["name"][0]))):
         remarks.warn(f"{block.sheet.place}: column {quoted(block.headers[columns['name'][0]])} is only a name, {why}")
     width = max((len(block.sheet.rows[row]) for row in block.rows), default=0)
@@ -158,9 +172,14 @@ def _names_a_figure(block: Block, columns: Chosen, header: str, values: set[Cell
         return False
     if mentions(header, "base sbase basemva mbase") and any(found.unit == "pu" for _, found in columns.values()):
         return bool(values - {None, BASE_MVA})
+    if block.schema in (RULES, OUTAGE_SETS, STORAGE) and mentions(header, "asset* generator* link* outage* cyclic"):
+        return True
     if not any(isinstance(value, float) for value in values):
         return mentions(header, "profile* perfil replace* exclusive direction*")
-    powers = units_in(header) & (UNITS["power"].keys() - {"pu"}) and not mentions(header, "cost* custo* price base")
+    stored = set(UNITS["energy"]) if block.schema is STORAGE else set()
+    powers = units_in(header) & (UNITS["power"].keys() - {"pu"} | stored) and not mentions(
+        header, "cost* custo* price base"
+    )
     return bool(powers) or block.schema is SCENARIOS or mentions(header, _BEARS[block.schema])
 
 

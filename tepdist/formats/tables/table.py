@@ -34,6 +34,7 @@ class Table:
     numbers: dict[str, Floats] = field(default_factory=dict)  # NaN where blank or faulty
     faulty: set[tuple[int, str]] = field(default_factory=set)
     money: set[Money] = field(default_factory=set)  # the units stated for its costs
+    build_money: set[Money] = field(default_factory=set)  # the same for a `build_cost` or a budget
     profiles: Sequence[Profile] = ()
     # For a row whose cost is a curve: the MW at which each segment after the first begins, and the cost of each.
     steps: dict[int, tuple[list[float], list[float]]] = field(default_factory=dict)

@@ -9,6 +9,7 @@ from tepdist.formats.ac_columns import AC_SCHEMAS
 from tepdist.formats.columns import CASE_SCHEMAS, LOADS, Schema
 from tepdist.formats.sheets.grid import Cell
 from tepdist.formats.tables.ac_writer import add_ac_columns
+from tepdist.formats.tables.asset_writer import add_assets
 from tepdist.problem.arrays import Ints
 from tepdist.problem.case import NO_PROFILE, Buses, Case, Plants, Snapshots
 
@@ -24,6 +25,7 @@ def tables_of(case: Case) -> dict[str, Iterable[list[Cell]]]:
         tables["scenarios"] = _scenarios(case)
     if len(case.links):
         tables["links"] = _links(case)
+    add_assets(case, tables)
     add_ac_columns(case, tables)
     written: dict[str, Iterable[list[Cell]]] = {name: _rows(columns) for name, columns in tables.items()}
     if case.snapshots is not None:
@@ -84,7 +86,8 @@ def _profile_names(case: Case, profile: Ints | None) -> list[str] | None:
 
 def _snapshots(snapshots: Snapshots) -> Iterator[list[Cell]]:
     """A row at a time, since there may be millions of factors."""
-    own = _rows({"snapshot": snapshots.name, "hours": snapshots.hours, "year": snapshots.year})
+    days = {"day": snapshots.day, "duration_h": snapshots.duration_h}
+    own = _rows({"snapshot": snapshots.name, "hours": snapshots.hours, "year": snapshots.year} | days)
     yield [*own[0], *snapshots.profiles]
     for cells, factors in zip(own[1:], snapshots.factors, strict=True):
         yield cells + factors.tolist()
