@@ -18,7 +18,7 @@ def notes_of(folder, **tables):
 
 def test_every_bundled_case_is_listed_and_reads_without_remark():
     assert set(bundled_cases()) == {path.name for path in (ROOT / "cases").iterdir() if path.is_dir()}
-    assert [read_case(name).notes for name in bundled_cases()] == [()] * 5
+    assert [read_case(name).notes for name in bundled_cases()] == [()] * 6
 
 
 def test_northeast87_is_p1_in_year_0_and_p2_in_year_6():
