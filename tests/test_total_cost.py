@@ -95,7 +95,7 @@ def test_no_cut_of_any_mix_overcharges_any_plan(seed, kind):
         cuts += subproblems.cuts(last, np.column_stack([mix / mix.sum(axis=1, keepdims=True), beyond]))
     copper = (
         subproblems.copper_plate_costs[-1]
-        + study.timeline.weight[states].sum() * study.timeline.plants.cost_per_hour.sum()
+       
     )
     for counts in [upper * 0, upper, *rng.integers(upper + 1, size=(6, count))]:
         new = np.zeros(study.shape[1], np.int64)

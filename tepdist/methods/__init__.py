@@ -89,6 +89,8 @@ def _refuse_unsupported(study: Study, name: str, alternatives: Alternatives | No
         "--security": study.security != "none",
         "several scenarios or years": len(study.states) > 1,
         "--objective total": study.economic and name not in ("milp", "branch-and-bound"),
+        "storage, upgrades, or units of generators and DC links": not study.plain and name != "branch-and-bound",
+        "rules": bool(study.case.rules) and name in METHODS and name not in ("milp", "branch-and-bound"),
         "--alternatives": alternatives is not None,
     }
     if refused := [feature for feature, wanted in asked.items() if wanted]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from tepdist.methods.scheduler import Scheduler, SchedulerParameters
-from tepdist.operation import has_hourly_dispatch
+from tepdist.operation.spells import has_short_days
 from tepdist.problem.study import Study
 from tepdist.problem.work import Alternatives, Planner, Standing, Task
 from tepdist.proof.alternatives import Lister
@@ -24,6 +24,9 @@ TINY_SECONDS = 1.5
 
 FEW_SNAPSHOTS = 30
 
+LARGEST_WHOLE = 100_000
+"""Assets times states. With more, a relaxation that holds every state at once would not fit a worker."""
+
 BRANCHING_SIZE, BRANCHING_GAP = 1200, 0.05
 """With more assets times states, branch and cut waits for the bottlenecks to end, or to bring the gap under this."""
 
@@ -42,7 +45,7 @@ class LateFrontier(Frontier):
 def portfolio(
     study: Study, seed: int = 0, focus: str = "balanced", alternatives: Alternatives | None = None
 ) -> Planner:
-    if study.by_snapshots and not study.tiny:
+    if study.by_snapshots and not (study.tiny and study.plain):
         return _by_snapshots(study, seed, focus, alternatives)
     search = SearchPlanner(study, seed, alternatives)
     planners: list[Planner] = [search]
@@ -61,14 +64,16 @@ def portfolio(
 
 def _by_snapshots(study: Study, seed: int, focus: str, alternatives: Alternatives | None) -> Planner:
     """With few snapshots, the parts that hold them all at once know more: of new routes, and of every outage."""
-    few, hourly = len(study.states) <= FEW_SNAPSHOTS, has_hourly_dispatch(study)
-    planners: list[Planner] = [EconomicSearch(study, seed, alternatives)] if hourly else []
-    if not hourly or (few and (study.shed_cost is None or not study.existing.all())):
+    few, cells = study.plain and len(study.states) <= FEW_SNAPSHOTS, study.shape[1] * len(study.states)
+    planners: list[Planner] = [EconomicSearch(study, seed, alternatives)]
+    if few and (study.shed_cost is None or not study.existing.all() or not study.exact or study.security == "n-1"):
         planners.append(SearchPlanner(study, seed, alternatives))
-    small = study.shape[1] * len(study.states) <= BRANCHING_SIZE
-    tuned = TUNED if small and (study.outages or not study.economic) else decomposed(study)
-    planners.append(Frontier(study, seed, tuned))
+    decomposes = has_short_days(study.timeline) and (study.exact or not len(study.upgrades))
+    small = study.tiny or (cells <= BRANCHING_SIZE and (study.security != "none" or not study.economic))
+    tuned = TUNED if small or not decomposes else decomposed(study)
+    if tuned.benders or cells <= LARGEST_WHOLE:
+        planners.append(Frontier(study, seed, tuned))
+        planners += [] if alternatives is None else [Lister(study, seed, alternatives, tuned)]
     if few and not study.economic and Bottlenecks.suits(study):
         planners.append(Bottlenecks(study, seed))
-    planners += [] if alternatives is None else [Lister(study, seed, alternatives, tuned)]
-    return Scheduler(study, seed, planners, FOCUSES[focus])
+    return Scheduler(study, seed, planners, replace(FOCUSES[focus], head_start=TINY_SECONDS * study.tiny))

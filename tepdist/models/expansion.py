@@ -59,7 +59,7 @@ def solve_within(
     program = Program(model, **{**QUICK, **settings, **options})
     if timed:
         program.set_options(time_limit=max(seconds_left(), 0.0))
-    columns = program.columns(model.new_circuits.values())
+    columns = program.columns(model.new_units.values())
 
     def plan_of(x: Floats) -> Plan:
         plan = np.zeros(study.shape, np.int64)

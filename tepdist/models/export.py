@@ -9,6 +9,8 @@ from typing import Literal
 import numpy as np
 from pyomo.core import Var
 
+from tepdist.models.assets import can_write
+from tepdist.problem.states import Loss
 from tepdist.models.expansion import FORMS
 from tepdist.models.formulations import Form, expansion_model
 from tepdist.models.highs import Program
@@ -18,10 +20,17 @@ from tepdist.problem.errors import InputError
 from tepdist.problem.study import Study
 
 
-def column_name(study: Study, period: int, corridor: int) -> str:
-    """`new_7` counts the new circuits of corridor 7; with several years, `new_7_by_2030` those built by 2030."""
+def column_name(study: Study, period: int, asset: int) -> str:
+    """`new_7` counts the new circuits of corridor 7; with several years, `new_7_by_2030` those built by 2030.
+
+    Any other asset has its kind, its row in its table and its name, as in `new_storage_2_North`.
+    """
     year = f"_by_{study.years[period]}".replace("-", "minus") if len(study.years) > 1 else ""
-    return f"new_{corridor + 1}{year}"
+    kind, position = study.assets[asset]
+    if kind == "circuit":
+        return f"new_{position + 1}{year}"
+    name = re.sub(r"\W+", "_", study.case.name_of(study.assets[asset]), flags=re.ASCII)[:60]
+    return f"new_{kind}_{position + 1}_{name}{year}"
 
 
 def export(study: Study, path: str | Path, form: Literal["paper", "tight"] | None = None) -> list[str]:
@@ -39,7 +48,13 @@ def export(study: Study, path: str | Path, form: Literal["paper", "tight"] | Non
     tight = study.model == "dc" if form is None else form == "tight"
     chosen: Form = ("chained" if tight else "disjunctive") if study.exact else FORMS[study.model]
     upper = np.broadcast_to(study.upper, study.shape).astype(np.int64)
-    outages = [(scenario, outage) for scenario in range(len(study.states)) for outage in study.outages]
+    if unwritten := [loss.name for loss in study.contingencies if not can_write(study, loss)]:
+        raise InputError(
+            f'the outage of "{unwritten[0]}" cannot be written: it takes a corridor that may be both replaced and '
+            "reinforced; put those new circuits on a corridor of their own"
+        )
+    losses: list[Loss] = [*study.outages, *study.contingencies]
+    outages = [(scenario, loss) for scenario in range(len(study.states)) for loss in losses]
     model, unlimited = expansion_model(study, study.lower, upper, chosen, outages, directed=tight)
     if unlimited:
         raise InputError(
@@ -48,7 +63,7 @@ def export(study: Study, path: str | Path, form: Literal["paper", "tight"] | Non
         )
 
     program = Program(model)
-    names = {id(circuits): column_name(study, *entry) for entry, circuits in model.new_circuits.items()}
+    names = {id(circuits): column_name(study, *entry) for entry, circuits in model.new_units.items()}
     variables = list(model.component_data_objects(Var))
     in_order = [variables[position] for position in np.argsort(program.columns(variables))]
     columns = [names.get(id(variable)) or re.sub(r"\W+", "_", variable.name).strip("_") for variable in in_order]

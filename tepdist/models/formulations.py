@@ -13,10 +13,11 @@ import numpy as np
 from pyomo.core import Binary, Block, ConcreteModel, ConstraintList, NonNegativeIntegers, Var, quicksum
 
 from tepdist.models.limits import big_m_mw, circuit_limits_mw
-from tepdist.models.network import add_kvl, add_rating, add_standing_flows, ohmic_flow
-from tepdist.models.states import add_building_limits, add_states
+from tepdist.models.network import add_kvl, add_rating, add_replaceable_flows, add_standing_flows, ohmic_flow
+from tepdist.models.states import add_states
+from tepdist.models.assets import add_building_limits, lost_circuits
 from tepdist.problem.arrays import Floats, Ints, Plan
-from tepdist.problem.states import OperatingState, Outage
+from tepdist.problem.states import Loss, OperatingState
 from tepdist.problem.study import Study
 
 Form = Literal["transport", "hybrid", "disjunctive", "chained"]
@@ -99,7 +100,7 @@ def add_circuit_flows(block: Block, grid: Circuits) -> Floats:
     block.circuit_flow = Var([(c, position) for c, built in grid.new.items() for position in range(len(built))])
     for (corridor, _), flow in block.circuit_flow.items():
         grid.flows[corridor] = grid.flows.get(corridor, 0) + flow
-    possible = np.isin(np.arange(len(grid.standing)), list(grid.new))
+    possible = np.isin(np.arange(len(grid.standing)), [*grid.new, *grid.study.replaced])
     big_m = big_m_mw(grid.study, grid.limits, grid.standing > 0, possible)
     return np.where(grid.standing > 0, np.abs(grid.limits).max(axis=0), big_m)
 
@@ -109,39 +110,41 @@ def expansion_model(
     lower: Plan,
     upper: Plan,
     form: Form,
-    outages: Sequence[tuple[int, Outage]],
+    outages: Sequence[tuple[int, Loss]],
     directed: bool = False,
     lenient: bool = False,
 ) -> tuple[ConcreteModel, set[int]]:
     """The model, and the corridors on which it is only a relaxation since nothing limits their flow or angle."""
     model, one_by_one = ConcreteModel(), form in ("disjunctive", "chained")
     entries = [(period, corridor) for period, corridor in np.argwhere(upper > 0).tolist()]
-    model.new_circuits = Var(entries, domain=NonNegativeIntegers, bounds=lambda _, *e: (int(lower[e]), int(upper[e])))
+    model.new_units = Var(entries, domain=NonNegativeIntegers, bounds=lambda _, *e: (int(lower[e]), int(upper[e])))
     add_building_limits(model, study)
+    lower, upper = lower[:, : len(study.existing)], upper[:, : len(study.existing)]
     built = _add_binaries(model, lower, upper) if one_by_one else {}
     # The hybrid study's own new circuits never obey KVL, even where they are sure to be built.
     sure = np.zeros_like(lower) if study.model == "hybrid" else lower
     unlimited: set[int] = set()
 
-    def add_flows(block: Block, state: OperatingState, outage: Outage | None) -> dict[int, Any]:
+    def add_flows(block: Block, state: OperatingState, outage: Loss | None) -> dict[int, Any]:
         period, emergency = state.period, outage is not None
         block.rows = ConstraintList()
-        standing = study.existing + sure[period]
+        existing, lost_new = lost_circuits(study, outage)
+        standing = np.minimum(existing, study.lasting) + sure[period]
         new: dict[int, Any] = {
-            c: built[period, c] if one_by_one else model.new_circuits[period, c] - int(sure[period, c])
+            c: built[period, c] if one_by_one else model.new_units[period, c] - int(sure[period, c])
             for c in np.flatnonzero(upper[period] > sure[period]).tolist()
         }
-        if outage is not None:
-            lost = outage.corridor
-            if not outage.new or sure[period, lost]:
-                standing[lost] -= 1
-            elif lost in new:
-                new[lost] = new[lost][1:] if one_by_one else _less_one(block, new[lost], int(upper[period, lost]))
-                if upper[period, lost] == 1:
-                    del new[lost]
+        for c, lost in lost_new.items():
+            standing[c] -= min(lost, sure[period, c])
+            further, lost = int(upper[period, c] - sure[period, c]), lost - int(sure[period, c])
+            if c in new and lost >= further:
+                del new[c]
+            elif c in new and lost > 0:
+                new[c] = new[c][lost:] if one_by_one else _less(block, c, new[c], lost, further)
         limits = circuit_limits_mw(study, state, emergency, upper[period].astype(float))
         grid = Circuits(study, standing, new, limits, {}, unlimited)
         {"transport": transport, "hybrid": hybrid, "disjunctive": disjunctive, "chained": chained}[form](block, grid)
+        unlimited.update(add_replaceable_flows(block, study, period, existing, standing, limits, grid.flows))
         if directed and not one_by_one and outage is None:
             add_directions(block, grid)
         return grid.flows
@@ -156,18 +159,20 @@ def _add_binaries(model: ConcreteModel, lower: Plan, upper: Plan) -> dict[tuple[
     model.built = Var([(*entry, k) for entry, positions in further.items() for k in positions], domain=Binary)
     built = {entry: [model.built[(*entry, k)] for k in positions] for entry, positions in further.items()}
     for entry, circuits in built.items():
-        model.building.add(model.new_circuits[entry] == int(lower[entry]) + quicksum(circuits))
+        model.building.add(model.new_units[entry] == int(lower[entry]) + quicksum(circuits))
         for this, following in pairwise(circuits):
             model.building.add(following <= this)
     return built
 
 
-def _less_one(block: Block, circuits: Any, most: int) -> Any:
-    """What is left of some circuits when one, if there is one, is lost."""
-    block.lost = Var(domain=Binary)
-    block.rows.add(block.lost <= circuits)
-    block.rows.add(circuits <= most * block.lost)
-    return circuits - block.lost
+def _less(block: Block, corridor: int, circuits: Any, lost: int, most: int) -> Any:
+    """What is left of some circuits when so many, as far as there are any, are lost."""
+    block.add_component(f"lost_{corridor + 1}", gone := Var(range(lost), domain=Binary))
+    left = circuits - quicksum(gone.values())
+    block.rows.add(left >= 0)
+    for one in gone.values():
+        block.rows.add(left <= (most - lost) * one)
+    return left
 
 
 def _keep_within(

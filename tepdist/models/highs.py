@@ -89,7 +89,22 @@ class Program:
     duals are in the model's own unit; the solver sees them scaled. Building and solving charge counted work.
     """
 
-    def __init__(self, model: ConcreteModel, **options: Any) -> None:
+    def __init__(self, model: ConcreteModel | Arrays, **options: Any) -> None:
+        """Arrays are for a linear program that is put together from the matrices of compiled models."""
+        if isinstance(model, Arrays):
+            self._arrays, self.integer = model, np.zeros(len(model.cost), bool)
+            spend(workload.passing(len(model.values)))
+        else:
+            self._compile(model)
+            spend(workload.building(len(self._arrays.values)))
+        self._coefficients: dict[tuple[int, int], float] = {}  # changes that `_arrays` has yet to take in
+        self._unit = cost_unit(self._arrays.cost)
+        self._options: dict[str, Any] = {}
+        self._highs = highspy.Highs()
+        self.set_options(**{**OPTIONS, **options})
+        _checked(self._highs.passModel(self._as_lp(self._unit)))
+
+    def _compile(self, model: ConcreteModel) -> None:
         form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
         variables = list(form.columns)
         # Pyomo leaves out variables that no row or cost uses; callers may still bound and read them.
@@ -102,7 +117,7 @@ class Program:
         matrix, unlimited = form.A.tocsr(), np.tile([[-np.inf], [np.inf]], len(variables))
         side, rhs = np.array([row.bound_type for row in form.rows]), np.array(form.rhs, dtype=float)
         bounds = np.array([variable.bounds for variable in variables], dtype=float).reshape(-1, 2).T
-        self._arrays = arrays = Arrays(
+        self._arrays = Arrays(
             cost=np.pad(form.c.toarray().sum(axis=0).astype(float), (0, len(variables) - len(used))),
             offset=float(np.sum(form.c_offset)),
             bounds=np.where(np.isnan(bounds), unlimited, bounds),
@@ -112,14 +127,7 @@ class Program:
             columns=matrix.indices.astype(np.intp),
             values=matrix.data.astype(float),
         )
-        self.integer: Flags = np.array([variable.is_integer() for variable in variables], bool)
-        self._coefficients: dict[tuple[int, int], float] = {}  # changes that `_arrays` has yet to take in
-        self._unit = cost_unit(arrays.cost)
-        self._options: dict[str, Any] = {}
-        self._highs = highspy.Highs()
-        self.set_options(**{**OPTIONS, **options})
-        _checked(self._highs.passModel(self._as_lp(self._unit)))
-        spend(workload.building(matrix.nnz))
+        self.integer = np.array([variable.is_integer() for variable in variables], bool)
 
     def columns(self, variables: Iterable[Any]) -> Ints:
         return np.array([self._column[id(variable)] for variable in variables], dtype=np.int32)

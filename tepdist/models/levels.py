@@ -4,13 +4,14 @@ import numpy as np
 from pyomo.core import ConcreteModel, ConstraintList, Objective, Var, quicksum
 
 from tepdist.models.highs import Program
-from tepdist.models.states import add_building_limits
+from tepdist.models.assets import add_building_limits
+from tepdist.models.choices import Choices
 from tepdist.problem.arrays import Floats, Ints
 from tepdist.problem.study import Study
 
 
 class LevelMaster:
-    """A corridor's new circuits are a mix of levels from 0 to `levels`, and any circuits `beyond` those.
+    """An asset's new units are a mix of levels from 0 to `levels`, and any units `beyond` those.
 
     Each group of snapshots has a cost above that of a copper plate, counted in `unit`. No column is held whole.
     """
@@ -22,31 +23,33 @@ class LevelMaster:
         entries = [(period, c) for period in range(study.shape[0]) for c in self.candidates.tolist()]
         some = range(1, levels + 1)
         model = ConcreteModel()
-        model.new_circuits = Var(entries, bounds=(0, None))
+        model.new_units = Var(entries, bounds=(0, None))
         model.level, model.beyond = Var(entries, some, bounds=(0, 1)), Var(entries, bounds=(0, None))
         model.operation = Var(range(groups), bounds=(0, None))
         model.counts, model.mixes = ConstraintList(), ConstraintList()
         for entry in entries:
             mix = [model.level[(*entry, level)] for level in some]
             built = quicksum(level * share for level, share in zip(some, mix, strict=True))
-            model.counts.add(model.new_circuits[entry] == built + model.beyond[entry])
+            model.counts.add(model.new_units[entry] == built + model.beyond[entry])
             if mix:
                 model.mixes.add(quicksum(mix) <= 1)
         add_building_limits(model, study)
-        investment = quicksum(float(study.price[entry]) * model.new_circuits[entry] for entry in entries)
+        for entry, chosen in model.chosen.items() if levels else ():
+            model.counts.add(chosen == quicksum(model.level[(*entry, level)] for level in some))
+        investment = quicksum(float(study.price[entry]) * model.new_units[entry] for entry in entries)
         model.cost = Objective(
             expr=investment + self.unit * quicksum(model.operation.values()) + study.copper_plate_cost
         )
 
         self.program = program = Program(model, presolve="off", simplex_dual_edge_weight_strategy=1)
         shape = study.shape[0], len(self.candidates)
-        self.new_circuits = program.columns(model.new_circuits.values()).reshape(shape)
+        self.new_circuits = program.columns(model.new_units.values()).reshape(shape)
         self.levels = program.columns(model.level.values()).reshape((*shape, levels))
         self.beyond = program.columns(model.beyond.values()).reshape(shape)
         self.operation, self._mixes = program.columns(model.operation.values()), program.rows(model.mixes.values())
         self._columns: Ints = np.concatenate([self.new_circuits.ravel(), self.levels.ravel(), self.beyond.ravel()])
         self._built: Floats = np.zeros(len(self._mixes))
-        self._cutoff = -1.0
+        self.choices = Choices(model, program, study)
         self.restrict(study.lower[:, self.candidates], np.broadcast_to(study.upper[self.candidates], shape), np.inf)
         self.most = program.arrays.bounds[1].copy()
         """That each column can ever be."""
@@ -60,10 +63,11 @@ class LevelMaster:
         bounds = program.arrays.bounds
         changed = np.flatnonzero((bounds[0, self._columns] != least) | (bounds[1, self._columns] != most))
         program.set_bounds(self._columns[changed], least[changed], most[changed])
-        built = (lower.ravel() > 0)[: len(self._mixes)] * 1.0
+        built = (lower.ravel() > 0)[: len(self._mixes)].astype(float)
         if len(changed := np.flatnonzero(built != self._built)):
             program.set_row_bounds(self._mixes[changed], built[changed], 1.0)
         self._built, self._upper = built, upper
+        self.choices.restrict(lower, upper)
         program.set_implied_bounds(self.operation, 0.0, max(cutoff - self.study.copper_plate_cost, 0) / self.unit)
 
     def point(self, plan: Ints) -> Floats:

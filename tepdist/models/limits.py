@@ -18,6 +18,11 @@ def supply_mw(study: Study, state: OperatingState) -> float:
     links = study.case.links
     carried = np.maximum(np.abs(links.min_mw), np.abs(links.max_mw))
     by_link = carried * (1 + np.abs(1 - links.loss_fraction)) + np.abs(links.loss_mw)
+    if not study.plain:
+        most = study.fullest_fleet
+        given = (np.maximum(state.generators.max_mw, 0), by_link, study.case.storage.power_mw)
+        units = sum(_total(each, count, count > 0) for each, count in zip(given, (most.plants, most.links, most.storage), strict=True))
+        return units + float(np.maximum(-state.load_mw, 0).sum()) + UNSERVED_TOLERANCE_MW
     at_buses = np.maximum(state.gen_max_mw, 0) + np.maximum(-state.load_mw, 0)
     return float(at_buses.sum() + by_link.sum()) + UNSERVED_TOLERANCE_MW
 
@@ -30,7 +35,7 @@ def ohmic_ceiling_mw(study: Study, state: OperatingState, emergency: bool, most_
     """
     negative = study.case.corridors.reactance_pu < 0
     rating = np.abs(study.flow_limits_mw(emergency)).max(axis=0)
-    circuits = study.existing + most_new
+    circuits = study.existing + most_new[: len(study.existing)]
     shared = supply_mw(study, state) + _total(rating, circuits, negative)
     own = np.abs(study.susceptance_mw) * np.abs(study.shift_rad[circuits > 0]).sum()
     return np.where(negative, np.inf, shared), own
@@ -45,7 +50,7 @@ def circuit_limits_mw(study: Study, state: OperatingState, emergency: bool, most
     else:
         # Free flow round a loop can be cancelled, unless a one-signed limit or an ohmic circuit forces it.
         forced = np.maximum(least, -most)
-        ceiling = supply_mw(study, state) + _total(forced, study.existing + most_new, forced > 0)
+        ceiling = supply_mw(study, state) + _total(forced, study.existing + most_new[: len(study.existing)], forced > 0)
         if study.model == "hybrid":
             rating = np.maximum(-least, most)
             ceiling += _total(rating, study.existing.astype(float), rating > 0)
@@ -58,7 +63,7 @@ def replaces_ratings(study: Study) -> bool:
         rated = np.array(study.flow_limits_mw(emergency))
         for state in study.states:
             replaced = np.isfinite(rated) & (rated != circuit_limits_mw(study, state, emergency, study.upper))
-            if replaced[:, study.upper > 0].any():
+            if replaced[:, study.buildable].any():
                 return True
     return False
 
@@ -95,7 +100,7 @@ def big_m_mw(study: Study, limits: tuple[Floats, Floats], standing: Flags, possi
     return (angle + np.abs(shift)) / np.abs(reactance)
 
 
-def _total(per_circuit: Floats, circuits: Floats, among: Flags) -> float:
+def _total(per_circuit: Floats, circuits: Floats | Ints, among: Flags) -> float:
     counted = among & (circuits > 0) & (per_circuit > 0)
     return float(per_circuit[counted] @ circuits[counted])
 

@@ -10,7 +10,7 @@ from pyomo.core import ConcreteModel, NonNegativeIntegers, NonNegativeReals, Obj
 from tepdist.models.duality import Rows
 from tepdist.models.highs import Program
 from tepdist.models.scaling import capped_shed_price
-from tepdist.models.states import add_building_limits
+from tepdist.models.assets import add_building_limits
 from tepdist.problem.arrays import Floats, Ints
 from tepdist.problem.study import Study
 from tepdist.problem.work import OPTIMAL_GAP
@@ -44,17 +44,17 @@ class Master:
     def __init__(self, study: Study, upper: Ints) -> None:
         self._lower, self._upper = study.lower[0], upper
         model, entries = ConcreteModel(), [(0, corridor) for corridor in range(len(upper))]
-        model.new_circuits = Var(
+        model.new_units = Var(
             entries, domain=NonNegativeIntegers, bounds=lambda _, t, k: (int(self._lower[k]), int(upper[k]))
         )
         model.shed_mw = Var(domain=NonNegativeReals)
         add_building_limits(model, study)
-        investment = quicksum(float(study.price[entry]) * model.new_circuits[entry] for entry in entries)
+        investment = quicksum(float(study.price[entry]) * model.new_units[entry] for entry in entries)
         model.cost = Objective(
             expr=investment + capped_shed_price(study, study.states[0].shed_price or 0.0) * model.shed_mw
         )
         self._program = Program(model, **MASTER_OPTIONS)
-        self._new = self._program.columns(model.new_circuits.values())
+        self._new = self._program.columns(model.new_units.values())
         self._shed_mw = int(self._program.columns([model.shed_mw])[0])
         self._built: dict[tuple[int, int], int] = {}
 

@@ -12,11 +12,13 @@ from scipy.sparse.csgraph import connected_components
 
 from tepdist.models.highs import Program
 from tepdist.models.limits import angle_spread, circuit_limits_mw, ohmic_ceiling_mw
-from tepdist.models.network import add_kvl, add_rating, add_standing_flows
+from tepdist.models.network import add_kvl, add_rating, add_replaceable_flows, add_standing_flows
 from tepdist.models.scaling import FORGIVEN_MW, NEGLIGIBLE_COST, capped_shed_price, scaled_angles, shed_price_under
-from tepdist.models.states import add_building_limits, add_states
+from tepdist.models.states import add_states
+from tepdist.models.assets import add_building_limits, lost_circuits
+from tepdist.models.choices import Choices
 from tepdist.problem.arrays import Floats, Ints
-from tepdist.problem.states import UNSERVED_TOLERANCE_MW, OperatingState, Outage
+from tepdist.problem.states import UNSERVED_TOLERANCE_MW, Loss, OperatingState
 from tepdist.problem.study import Study
 
 WAYS = (0, 1)  # from `from_bus`, and towards it
@@ -24,7 +26,7 @@ WAYS = (0, 1)  # from `from_bus`, and towards it
 
 @dataclass(frozen=True)
 class StateColumns:
-    """Where one state stands in the program. Arrays run over `Relaxation.candidates`, after any axis for the way."""
+    """Where one state stands in the program. Arrays run over `Relaxation.corridors`, after any axis for the way."""
 
     period: int
     flow: Ints  # what the new circuits carry each way
@@ -35,10 +37,10 @@ class StateColumns:
     reactance: Floats  # this and the shift are scaled as the angles are
     shift: Floats
     ceiling_mw: tuple[Floats, Floats]  # see `ohmic_ceiling_mw`
-    existing: Ints  # existing circuits in service
+    existing: Ints  # existing circuits that are in service under every plan
     unrated: Ints  # the positions in `flow`, flattened, that have no finite limit
-    loses: int | None  # the position of the candidate that loses a new circuit, if it has one
-    lost: Ints  # the column that says whether it has; empty in other states
+    loses: Ints  # the new circuits that are lost, as far as there are any
+    lost: Ints  # where that is not 0, the column that says how many are
     balance: Ints  # a row for each bus
     columns: Ints  # all of this state's own columns, in an order that depends on no other state
 
@@ -54,16 +56,17 @@ class StateColumns:
 class Relaxation:
     """Every plan that holds has a point here at its own cost. No count is whole, and no M is used."""
 
-    def __init__(self, study: Study, outages: Sequence[tuple[int, Outage]] = (), **options: Any) -> None:
+    def __init__(self, study: Study, outages: Sequence[tuple[int, Loss]] = (), **options: Any) -> None:
         self.study, self.outages = study, tuple(outages)
-        self.candidates = np.flatnonzero(study.upper > 0)
+        self.candidates, self.corridors = np.flatnonzero(study.upper > 0), np.flatnonzero(study.buildable)
         model = ConcreteModel()
         entries = [(period, c) for period in range(len(study.years)) for c in self.candidates.tolist()]
-        model.new_circuits = Var(entries, bounds=lambda _, t, c: (int(study.lower[t, c]), float(study.upper[c])))
+        model.new_units = Var(entries, bounds=lambda _, t, c: (int(study.lower[t, c]), float(study.upper[c])))
         add_building_limits(model, study)
         add_states(model, study, outages, lambda *state: self._add_flows(model, *state), traces=study.economic)
         self.program = Program(model, **options)
-        self.new_circuits = self.program.columns(model.new_circuits.values()).reshape(len(study.years), -1)
+        self.new_circuits = self.program.columns(model.new_units.values()).reshape(len(study.years), -1)
+        self.choices = Choices(model, self.program, study)
         served = [*((scenario, None) for scenario in range(len(study.states))), *outages]
         self.states = [self._locate(model.state[position], *state) for position, state in enumerate(served)]
         for position, (scenario, outage) in enumerate(served):
@@ -89,34 +92,36 @@ class Relaxation:
             for price in self._shed_prices
         ]
         counts = costs[self.new_circuits]
-        costs[self.new_circuits] = np.where(counts < NEGLIGIBLE_COST * costs.max(initial=0), 0, counts)
+        costs[self.new_circuits] = np.where(counts < NEGLIGIBLE_COST * costs.max(initial=0), counts.clip(max=0), counts)
         changed = np.flatnonzero(costs != self.program.arrays.cost)
         self.program.set_costs(changed, costs[changed])
         for state in self.states:
-            most, each_mw = most_new[state.period], np.maximum([state.limits_mw[1], -state.limits_mw[0]], 0)
+            most = most_new[state.period, : len(self.corridors)]
+            each_mw = np.maximum([state.limits_mw[1], -state.limits_mw[0]], 0)
             flow_mw = np.multiply(each_mw, most, out=np.zeros(each_mw.shape), where=(each_mw > 0) & (most > 0))
             self.program.set_implied_bounds(state.flow, 0.0, flow_mw)
             self.program.set_implied_bounds(state.spare, 0.0, most)
 
-    def _add_flows(self, model: Block, block: Block, state: OperatingState, outage: Outage | None) -> dict[int, Any]:
-        study, candidates, existing = self.study, self.candidates.tolist(), self._existing(outage)
+    def _add_flows(self, model: Block, block: Block, state: OperatingState, outage: Loss | None) -> dict[int, Any]:
+        study, candidates, (existing, lost_new) = self.study, self.corridors.tolist(), lost_circuits(self.study, outage)
         block.counts, block.rows = ConstraintList(), ConstraintList()
 
         least, most = circuit_limits_mw(study, state, outage is not None, study.upper)
-        flows = add_standing_flows(block, existing, (least, most))
+        flows = add_standing_flows(block, lasting := np.minimum(existing, study.lasting), (least, most))
         if study.model != "transport":
             add_kvl(block, study)
+        add_replaceable_flows(block, study, state.period, existing, lasting, (least, most), flows)
 
         # Counting spare circuits, where a row would keep each flow within its circuits, halves the program.
         low, high = np.array([least, -most]), np.array([most, -least])
         block.flow = Var(WAYS, candidates, bounds=lambda _, *arc: (0, None if high[arc] > 0 else 0))
         block.spare = Var(WAYS, candidates, bounds=lambda _, *arc: (0, None if high[arc] >= 0 else 0))
-        block.lost = Var([outage.corridor] if outage and outage.new else [], bounds=(0, 1))
+        block.lost = Var(sorted(lost_new), bounds=lambda _, c: (0, lost_new[c]))
         per_mw = _circuits_per_mw(high)
         for c in candidates:
             circuits = [float(per_mw[way, c]) * block.flow[way, c] + block.spare[way, c] for way in WAYS]
             lost = [block.lost[c]] if c in block.lost else []
-            block.counts.add(quicksum(circuits + lost) == model.new_circuits[state.period, c])
+            block.counts.add(quicksum(circuits + lost) == model.new_units[state.period, c])
             for way in WAYS:
                 if low[way, c] > 0:
                     add_rating(block, block.flow[way, c], circuits[way], low[way, c], np.inf)
@@ -132,11 +137,11 @@ class Relaxation:
                 rows, load - np.minimum(state.load_mw[state.load_mw > 0], UNSERVED_TOLERANCE_MW), load
             )
 
-    def _limit_angles(self, block: Block, state: OperatingState, outage: Outage | None) -> None:
+    def _limit_angles(self, block: Block, state: OperatingState, outage: Loss | None) -> None:
         """Any one bus of an island may have an angle of 0, and each other is then a path of circuits away."""
         study = self.study
         if study.model != "transport":
-            ohmic = (study.existing > 0) | ((study.upper > 0) & study.exact)
+            ohmic = (study.existing > 0) | (study.buildable & study.exact)
             spreads = angle_spread(study, circuit_limits_mw(study, state, outage is not None, study.upper))[ohmic]
             widest = np.sort(spreads)[::-1][: len(study.case.buses) - 1].sum()
             self.program.set_implied_bounds(self.program.columns(block.angle.values()), -widest, widest)
@@ -156,14 +161,9 @@ class Relaxation:
             tight += [state.balance[others], self.program.rows([*block.kvl.values(), *block.counts.values()])]
         self.program.crash(np.concatenate(basic), np.concatenate(tight))
 
-    def _existing(self, outage: Outage | None) -> Ints:
-        existing = self.study.existing.copy()
-        if outage and not outage.new:
-            existing[outage.corridor] -= 1
-        return existing
-
-    def _locate(self, block: Block, scenario: int, outage: Outage | None) -> StateColumns:
-        study, columns, candidates = self.study, self.program.columns, self.candidates
+    def _locate(self, block: Block, scenario: int, outage: Loss | None) -> StateColumns:
+        study, columns, candidates = self.study, self.program.columns, self.corridors
+        existing, lost_new = lost_circuits(study, outage)
         conditions = study, study.states[scenario], outage is not None, study.upper
         shared, own = ohmic_ceiling_mw(*conditions)
         limits = np.array(circuit_limits_mw(*conditions))[:, candidates]
@@ -179,9 +179,9 @@ class Relaxation:
             reactance=scaled_angles(study).reactance[candidates],
             shift=scaled_angles(study).shift[candidates],
             ceiling_mw=(shared[candidates], own[candidates]),
-            existing=self._existing(outage)[candidates],
+            existing=np.minimum(existing, study.lasting)[candidates],
             unrated=np.flatnonzero(np.isinf(limits[::-1])),
-            loses=int(np.searchsorted(candidates, outage.corridor)) if outage and outage.new else None,
+            loses=np.array([lost_new.get(corridor, 0) for corridor in candidates.tolist()], np.int64),
             lost=columns(block.lost.values()),
             balance=self.program.rows(block.balance.values()),
             columns=columns(block.component_data_objects(Var)),

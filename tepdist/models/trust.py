@@ -17,8 +17,8 @@ INTEGRALITY_TOLERANCE = 1e-6  # HiGHS's default; other solvers' are no tighter
 
 def doubts(study: Study, most_new: Floats) -> list[str]:
     """Why a solver might cut off the optimum of the study's MILP, with at most these new circuits."""
-    found, used = [], (study.existing > 0) | (most_new > 0)
-    reactances, costs = np.abs(study.case.corridors.reactance_pu[used]), study.assets.unit_cost[most_new > 0]
+    found, costs, most_new = [], study.assets.unit_cost[most_new > 0], most_new[: len(study.existing)]
+    reactances = np.abs(study.case.corridors.reactance_pu[(study.existing > 0) | (most_new > 0)])
     if study.model != "transport" and _spread(reactances) > WIDEST_REACTANCES:
         found.append(f"reactances run from {reactances.min():.3g} to {reactances.max():.3g} p.u.")
     if _spread(costs) > WIDEST_COSTS:
@@ -36,7 +36,7 @@ def leaks(study: Study, most_new: Floats) -> list[str]:
     """Why a solver might accept a plan that fails: a count that it takes for 0 could still carry a whole load."""
     loads = np.concatenate([state.load_mw[state.load_mw > 0] for state in study.states])
     limits = np.abs([circuit_limits_mw(study, state, bool(study.outages), most_new) for state in study.states])
-    most = limits[..., most_new > 0].max(initial=0)
+    most = limits[..., most_new[: len(study.existing)] > 0].max(initial=0)
     if loads.min(initial=np.inf) < 10 * INTEGRALITY_TOLERANCE * most:
         return [f"a load of {loads.min():.3g} MW stands beside circuits that may carry {most:.3g} MW"]
     return []

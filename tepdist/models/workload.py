@@ -6,6 +6,10 @@ def building(entries: int) -> float:
     return 3e-3 + 1.7e-5 * entries
 
 
+def passing(entries: int) -> float:
+    return 5e-4 + 2e-7 * entries
+
+
 def lp_start(entries: int) -> float:
     return 1.3e-4 + 2.8e-7 * entries
 

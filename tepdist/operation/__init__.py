@@ -19,7 +19,7 @@ def operation_of(study: Study) -> Operation:
 
 def claimant_of(study: Study, plan: Plan) -> Claimant | None:
     """What finds a plan's cheapest dispatches far sooner than the check can, for the check to certify."""
-    if not has_hourly_dispatch(study) or study.tiny:
+    if study.tiny or not can_claim(study, plan):
         return None
     from tepdist.operation.hourly.dispatcher import Dispatcher
 
@@ -27,5 +27,8 @@ def claimant_of(study: Study, plan: Plan) -> Claimant | None:
     return lambda states: dispatcher.claims(dispatcher.operated(plan, states))
 
 
-def has_hourly_dispatch(study: Study) -> bool:
-    return study.by_snapshots and study.exact and study.security != "n-1"
+def can_claim(study: Study, plan: Plan) -> bool:
+    """Whether each snapshot has one dispatch of its own, which its prices can prove the cheapest."""
+    if not (study.by_snapshots and study.exact) or study.security == "n-1" or study.contingencies:
+        return False
+    return study.plain or not study.fleet(plan[-1]).storage.any()

@@ -67,6 +67,13 @@ class Contingency(NamedTuple):
     link: int | None = None
 
 
+Loss = Outage | Contingency
+
+
+def loses_a_unit(loss: Loss | None) -> bool:
+    return isinstance(loss, Contingency) and not loss.corridors
+
+
 class Dispatch(NamedTuple):
     """A way to run one operating state."""
 

@@ -113,8 +113,7 @@ class Study:
     @cached_property
     def copper_plate_costs(self) -> Floats:
         """Of an hour in each state. Only their weighted sum over a day is a bound."""
-        least, most = self.fleet(np.zeros(len(self.assets), np.int64)), self.fleet(self.upper.clip(max=2**31))
-        return copper_plate_costs(self.timeline, self.shed_cost, least, most)
+        return copper_plate_costs(self.timeline, self.shed_cost, self.fleet(0 * self.lower[0]), self.fullest_fleet)
 
     @cached_property
     def assets(self) -> Assets:
@@ -169,6 +168,10 @@ class Study:
     @cached_property
     def link_units(self) -> Units:
         return self.case.links.units or Units.single(len(self.case.links))
+
+    @cached_property
+    def fullest_fleet(self) -> Fleet:
+        return self.fleet(self.upper.clip(max=2**31))
 
     def fleet(self, new: Ints | Floats) -> Fleet:
         """What stands under one period's row of a plan."""

@@ -38,7 +38,7 @@ class CutSets:
     ) -> None:
         """`balance @ x >= load` at each bus, and `bounds` are those of the columns `x` in the whole study."""
         self.parameters, corridors = parameters, relaxation.study.case.corridors
-        ends = np.array([corridors.from_bus, corridors.to_bus])[:, relaxation.candidates]
+        ends = np.array([corridors.from_bus, corridors.to_bus])[:, relaxation.corridors]
         self.tail, self.head = ends.ravel(), ends[::-1].ravel()
         self.state, self.spare, self.flow = state, state.spare.ravel(), state.flow.ravel()
         self.capacity = np.maximum(np.concatenate([state.limits_mw[1], -state.limits_mw[0]]), 0)

@@ -9,7 +9,7 @@ import numpy as np
 from tepdist.operation import claimant_of
 from tepdist.problem.arrays import Floats, Plan
 from tepdist.problem.effort import spent
-from tepdist.problem.states import Outage
+from tepdist.problem.states import Loss
 from tepdist.problem.work import Findings, Priced, Worker
 from tepdist.proof.branching import WHOLE, Branch, PseudoCosts, isolate, room
 from tepdist.proof.costs import affordable, cost_step, cutoff_above, cutoff_below
@@ -28,7 +28,7 @@ class Explored:
     solved: int
     cuts: Cuts
     pseudo_costs: Floats
-    outages: list[tuple[int, Outage]]
+    outages: list[tuple[int, Loss]]
     plans: list[Priced]
     incumbent: float  # the cost under which nodes were closed
     abandoned: float  # the least bound of the nodes that no task can settle
@@ -42,7 +42,7 @@ class Explore:
     seconds: float
     paths: list[Path]
     bounds: Floats
-    outages: tuple[tuple[int, Outage], ...]
+    outages: tuple[tuple[int, Loss], ...]
     cuts: Cuts
     pseudo_costs: Floats
     most_nodes: int  # in what it returns
@@ -67,7 +67,7 @@ class _Exploration:
         self.pseudo_costs = PseudoCosts(task.pseudo_costs, self.tuned)
         self.step, self.incumbent, self.cutoff = cost_step(self.study), task.incumbent, math.nan
         self._follow_incumbent()
-        self.takes_outages = bool(self.study.outages) and self.tuned.benders is None
+        self.takes_outages = bool(self.study.outages or self.study.contingencies) and self.tuned.benders is None
         self.memory = worker.kept(Memory)
         self.program = self.memory.prepare(task.outages, self.cutoff, self.tuned)
         self.program.seconds_left, self.program.lps = worker.seconds_left, 0
@@ -78,7 +78,7 @@ class _Exploration:
         self.paths, self.bounds = list(task.paths), task.bounds.tolist()
         self.parents: list[int] = []
         self.queue = sorted((bound, -len(self.paths[node]), node) for node, bound in enumerate(self.bounds))
-        self.outages: list[tuple[int, Outage]] = []
+        self.outages: list[tuple[int, Loss]] = []
         self.costs: dict[bytes, float | None] = {}
         self.plans: list[Priced] = []
         self.starts: list[Plan] = []

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from tepdist.models.limits import replaces_ratings
-from tepdist.problem.states import Outage
+from tepdist.problem.states import Loss, Outage
 from tepdist.problem.work import OPTIMAL_GAP, Findings, Planner, Standing, Tables, Task
 from tepdist.proof.branching import PseudoCosts
 from tepdist.proof.costs import cost_step, cutoff_below, rounded_up
@@ -29,7 +29,7 @@ class Frontier(Planner):
 
     def __post_init__(self) -> None:
         self.tree, self.cuts = Tree(self.study.copper_plate_cost, self.parameters.most_nodes), Cuts()
-        self.outages: list[tuple[int, Outage]] = []  # only ever added to, as cuts number their columns by it
+        self.outages: list[tuple[int, Loss]] = []  # only ever added to, as cuts number their columns by it
         self.pseudo_costs = PseudoCosts.empty(len(self.study.years) * int((self.study.upper > 0).sum()))
         self.step = cost_step(self.study)
         self.incumbent = math.inf  # the least cost under which any node was closed
@@ -95,14 +95,15 @@ class Frontier(Planner):
         return min(self._waiting, self.abandoned, *self.running.values())
 
     def save(self) -> Tables:
-        rows = self.cuts.rows
+        rows, others = self.cuts.rows, self.study.contingencies  # which are saved as corridors below 0
+        saved = [loss if isinstance(loss, Outage) else Outage(-1 - others.index(loss), False) for _, loss in self.outages]
         return {
             "proof_parts": self.tree.table(self.running),
             "proof_progress": {name: [getattr(self, name)] for name in PROGRESS},
             "proof_outages": {
                 "scenario": np.array([scenario for scenario, _ in self.outages], np.int64),
-                "corridor": np.array([outage.corridor for _, outage in self.outages], np.int64),
-                "new": np.array([outage.new for _, outage in self.outages], np.int64),
+                "corridor": np.array([outage.corridor for outage in saved], np.int64),
+                "new": np.array([outage.new for outage in saved], np.int64),
             },
             "proof_cuts": {
                 "columns": np.split(rows.indices, rows.indptr[1:])[:-1],
@@ -120,7 +121,10 @@ class Frontier(Planner):
             self._waiting = self.tree.bound.min()
         if outages := tables.get("proof_outages"):
             columns = outages["scenario"], outages["corridor"], outages["new"]
-            self.outages = [(int(s), Outage(int(c), bool(new))) for s, c, new in zip(*columns, strict=True)]
+            self.outages = [
+                (int(s), Outage(int(c), bool(new)) if c >= 0 else self.study.contingencies[-1 - c])
+                for s, c, new in zip(*columns, strict=True)
+            ]
             # A cut counts circuits by their ratings, and a checkpoint does not say if those were replaced by ceilings.
             # Nor does it say how a decomposition grouped its snapshots.
             cuts = None if self.parameters.benders else tables.get("proof_cuts")

@@ -6,6 +6,7 @@ They are exact when n is at either of its limits, so branching on n restores the
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -24,11 +25,11 @@ class StateInNode:
 
     def __init__(self, state: StateColumns, domain: Domain) -> None:
         self.state = state
-        self.least, self.most = domain.lower[state.period], domain.upper[state.period]
-        self.lost: list[list[float]] = [[], []]
-        if (corridor := state.loses) is not None:
-            self.lost = [[min(self.least[corridor], 1)], [min(self.most[corridor], 1)]]
-            self.least, self.most = _less_one(self.least, corridor), _less_one(self.most, corridor)
+        self.least, self.most = (side[state.period, : len(state.loses)] for side in domain)
+        self.lost: list[Any] = [[], []]
+        if len(state.lost):
+            self.lost = [np.minimum(side, state.loses)[state.loses > 0] for side in (self.least, self.most)]
+            self.least, self.most = (np.maximum(side - state.loses, 0) for side in (self.least, self.most))
 
     @staticmethod
     def columns(state: StateColumns) -> Ints:
@@ -79,15 +80,9 @@ class StateInNode:
 
 def mismatch_mw(state: StateColumns, counts: Floats, x: Floats) -> Floats:
     """How far each corridor's flow is from one that `counts` new circuits could carry in this state."""
-    counts = counts[state.period] if state.loses is None else _less_one(counts[state.period], state.loses)
+    counts = np.maximum(counts[state.period, : len(state.loses)] - state.loses, 0)
     flow = x[state.flow[0]] - x[state.flow[1]]
     if state.angles.size:
         return np.abs(flow - counts * state.ohmic_mw(x))
     least, most = np.where(counts > 0, state.limits_mw, 0) * counts
     return np.maximum(np.maximum(flow - most, least - flow), 0)
-
-
-def _less_one(counts: Floats, corridor: int) -> Floats:
-    counts = counts.copy()
-    counts[corridor] = max(counts[corridor] - 1, 0)
-    return counts

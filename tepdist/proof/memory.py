@@ -4,7 +4,7 @@ import math
 from collections import OrderedDict
 from typing import Any, NamedTuple
 
-from tepdist.problem.states import Outage
+from tepdist.problem.states import Loss
 from tepdist.problem.study import Study
 from tepdist.proof.branching import Branch
 from tepdist.proof.nodes import STEP, Domain, Path
@@ -33,7 +33,7 @@ class Memory:
         self.root_bounds: list[float] = []  # after each round of cuts so far
 
     def prepare(
-        self, outages: tuple[tuple[int, Outage], ...], cutoff: float, parameters: BranchAndCutParameters
+        self, outages: tuple[tuple[int, Loss], ...], cutoff: float, parameters: BranchAndCutParameters
     ) -> Any:
         if self._made_for != (outages, parameters):
             if parameters.benders:

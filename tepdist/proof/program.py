@@ -12,7 +12,7 @@ from tepdist.models.highs import LpSolution, Status
 from tepdist.models.relaxation import Relaxation
 from tepdist.problem.arrays import Floats
 from tepdist.problem.effort import spend
-from tepdist.problem.states import Outage
+from tepdist.problem.states import Loss
 from tepdist.problem.study import Study
 from tepdist.proof.costs import affordable
 from tepdist.proof.cutsets import CutSets
@@ -51,7 +51,7 @@ class WarmStart(NamedTuple):
 
 class NodeLP:
     def __init__(
-        self, study: Study, outages: Sequence[tuple[int, Outage]], parameters: BranchAndCutParameters = TUNED
+        self, study: Study, outages: Sequence[tuple[int, Loss]], parameters: BranchAndCutParameters = TUNED
     ) -> None:
         self.parameters = parameters
         self.relaxation = relaxation = Relaxation(study, outages, presolve="off", **LONG_SOLVE)
@@ -113,6 +113,7 @@ class NodeLP:
         changed = np.flatnonzero((bounds != self._bounds).any(axis=0))
         self.lp.set_bounds(self._bounded[changed], bounds[0, changed], bounds[1, changed])
         self._bounds = bounds
+        self.relaxation.choices.restrict(*domain)
         if cutoff != self._cutoff:
             self._cutoff = cutoff
             self.relaxation.keep_plans_under(cutoff, affordable(self.relaxation.study, cutoff).upper)
@@ -145,9 +146,9 @@ class NodeLP:
 
     def mismatch(self, x: Floats, counts: Floats) -> Floats:
         """By how many MW each candidate's flows would break KVL, with these whole counts."""
-        mismatch = np.zeros(counts.shape)
+        mismatch = self.relaxation.choices.mismatch(x)
         for state in self.relaxation.states:
-            mismatch[state.period] += mismatch_mw(state, counts, x)
+            mismatch[state.period, : len(state.loses)] += mismatch_mw(state, counts, x)
         return mismatch
 
     def take_cuts(self, shared: Cuts) -> None:

@@ -40,7 +40,8 @@ class DcBuilder(Builder):
                     return not self.spent
 
         guard, duals = (1.0, slice(0)) if held else (self.searcher.parameters.guard, slice(None))
-        steps, status = STEPS_AT_ONCE if held and not self.searcher.study.routes else 1, UNFINISHED
+        study = self.searcher.study
+        steps, status = STEPS_AT_ONCE if held and not (study.routes or study.case.rules) else 1, UNFINISHED
         marks = np.zeros_like(failure.marks) if held else failure.marks
         while status == UNFINISHED and not self.spent:
             market = Market(self.cost, self.price, self.room, np.zeros(len(self.room), np.int64))

@@ -20,38 +20,42 @@ from tepdist.problem.compiled import cache_folder
 from tepdist.problem.study import Study
 
 PACKAGE = Path(__file__).parents[1]
-PARTS = ("dispatch", "repair")
-"""They take about as long as each other, in a process each."""
+PARTS = ("dispatch", "repair", "hourly")
+"""They take about as long as each other, in a process each. Only a study with snapshots needs the last."""
 
 _log = logging.getLogger("tepdist.compiling")
 
 
 def precompile(study: Study | None = None) -> float:
     """Returns the seconds that it took. Whatever it leaves undone is compiled when it is first called."""
-    if study is not None and (study.tiny or not study.exact):
+    if study is not None and study.tiny:
         return 0.0
-    sources = sorted([*PACKAGE.glob("network/*.py"), *PACKAGE.glob("operation/*.py"), PACKAGE / "search/relief.py"])
+    wanted = PARTS if study is None else PARTS[:2] * (study.exact and study.plain) + PARTS[2:] * study.by_snapshots
+    sources = sorted([*PACKAGE.glob("network/*.py"), *PACKAGE.glob("operation/**/*.py"), PACKAGE / "search/relief.py"])
     code = b"".join(map(Path.read_bytes, sources)) + f"{sys.version}{version('numba')}".encode()
     folder, began = cache_folder("ready"), time.monotonic()
-    if folder is None or (ready := folder / hashlib.sha256(code).hexdigest()[:12]).exists():
+    marks = {part: folder / f"{part}-{hashlib.sha256(code).hexdigest()[:12]}" for part in wanted if folder}
+    if not (missing := [part for part, mark in marks.items() if not mark.exists()]):
         return 0.0
     _log.info("compiling the search, which happens once after an install and takes about 15 s")
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(PACKAGE.parent), *filter(None, sys.path)])}
     quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
     with ExitStack() as stack, suppress(OSError):
-        processes = []
-        for part in PARTS:
+        processes = {}
+        for part in missing:
             command = [sys.executable, "-P", "-m", "tepdist.search.precompile", part]
-            processes.append(stack.enter_context(subprocess.Popen(command, env=environment, **quiet)))  # type: ignore[call-overload]
-            stack.callback(processes[-1].kill)
-        if not any([process.wait() for process in processes]):  # noqa: C419  both must be waited for
-            ready.touch()
+            processes[part] = stack.enter_context(subprocess.Popen(command, env=environment, **quiet))  # type: ignore[call-overload]
+            stack.callback(processes[part].kill)
+        for part, process in processes.items():
+            if not process.wait():
+                marks[part].touch()
     return time.monotonic() - began
 
 
 def _compile(part: str) -> None:
     """Call each compiled function as a search does, on two buses."""
     from tepdist.operation.dc import DcOperation, Redispatch
+    from tepdist.operation.hourly.dispatcher import Dispatcher
     from tepdist.operation.redispatch import HOLDS
     from tepdist.search.dc_repair import DcBuilder
     from tepdist.search.repair import Style
@@ -64,7 +68,10 @@ def _compile(part: str) -> None:
     operation, plan, none = searcher.operation, np.ones((1, 1), np.int64), np.zeros(0, np.int64)
     assert isinstance(operation, DcOperation)
     network, (controls,) = operation.network, operation.controls
-    if part == "dispatch":
+    if part == "hourly":
+        dispatcher = Dispatcher(searcher.study)
+        dispatcher.operated(plan, plan[0] - 1)
+    elif part == "dispatch":
         operation.dispatch(controls, controls.first_output)
         network.ptdf(plan[0] - 1, one)
         network.flows_mw(load_mw)

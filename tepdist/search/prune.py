@@ -38,7 +38,8 @@ def prune(searcher: Searcher, start: Operated, order: Ints | None = None, goal: 
                     operation.scope = searcher.graph.nearest(searcher.graph.start[drop])[
                         : searcher.parameters.region_outages
                     ]
-                if (after := _after_drop(searcher, period, new, drop, services)) is None:
+                broken = bool(study.case.rules) and study.rules.broken(plan).any()
+                if broken or (after := _after_drop(searcher, period, new, drop, services)) is None:
                     new[drop] += 1
                     break
                 services, cost = after, operation.priced(plan, after).cost

@@ -9,6 +9,7 @@ import numpy as np
 from tepdist.operation.interface import LEAST_COST_SHARE, SHORT_MW, Operated, Service
 from tepdist.problem import effort
 from tepdist.problem.arrays import Flags, Floats, Ints, Plan
+from tepdist.search.rules import conformed
 from tepdist.search.searcher import Searcher
 
 if TYPE_CHECKING:
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
 
 MOST_UNITS = 200
 """A repair that adds this many more than five for each asset is taken to be going round in circles."""
+
+MOST_CONFORMINGS = 4
 
 FULL_PRICE = 1e3
 """Elastic capacity on a corridor with no room left costs this times the dearest, so that an LP has a solution."""
@@ -36,7 +39,20 @@ class Style:
 
 def repair(searcher: Searcher, plan: Plan, style: Style | None = None, like: Operated | None = None) -> Operated | None:
     """The plan, within the study's limits and with enough added to hold, or None. `like` is a similar plan."""
-    operation, plan, style = searcher.operation, searcher.confined(plan), style or Style()
+    plan, style = searcher.confined(plan), style or Style()
+    for _ in range(MOST_CONFORMINGS):
+        repaired = _built_up(searcher, plan.copy(), style, like)
+        if repaired is None or not searcher.study.case.rules or searcher.study.allows(repaired.plan):
+            return repaired
+        # What the repair built may need more beside it, and that may overload something else.
+        if (whole := conformed(searcher.study, repaired.plan, plan, building=True)) is None:
+            break
+        plan = whole
+    return None
+
+
+def _built_up(searcher: Searcher, plan: Plan, style: Style, like: Operated | None) -> Operated | None:
+    operation = searcher.operation
     kind: type[Builder] = ElasticBuilder
     if searcher.study.exact:
         from tepdist.search.dc_repair import DcBuilder as kind  # loads Numba

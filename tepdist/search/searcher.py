@@ -12,6 +12,7 @@ from tepdist.problem.arrays import Floats, Plan
 from tepdist.problem.study import Study
 from tepdist.search.graph import NeighbourhoodGraph
 from tepdist.search.parameters import SearchParameters
+from tepdist.search.rules import conformed, room_under_rules
 
 
 class Searcher:
@@ -36,7 +37,8 @@ class Searcher:
         room = self.study.upper - plan[-1]
         for members, limit in self.study.routes:
             room[members] = np.minimum(room[members], limit - plan[-1, members].sum())
-        return room if period == len(plan) - 1 else room + plan[-1] - plan[period]
+        room = room if period == len(plan) - 1 else room + plan[-1] - plan[period]
+        return np.minimum(room, room_under_rules(self.study, plan, period)) if self.study.case.rules else room
 
     def confined(self, plan: Plan) -> Plan:
         """A plan from elsewhere, brought within this study's limits on what may and must be built."""
@@ -47,4 +49,4 @@ class Searcher:
             while plan[-1, members].sum() > limit:
                 asset = members[(plan[-1] - self.lower[-1])[members].argmax()]
                 plan[:, asset] = np.minimum(plan[:, asset], plan[-1, asset] - 1)
-        return plan
+        return plan if (within := conformed(self.study, plan)) is None else within

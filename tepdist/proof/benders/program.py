@@ -103,6 +103,7 @@ class MasterLP:
         counts = x[self.new_circuits]
         mixed = np.maximum(mixed, np.abs(counts - np.rint(counts)))
         mixed = np.maximum(mixed, shares[..., -1] * (1 - shares[..., -2]))
+        mixed = np.maximum(mixed, self.master.choices.mismatch(x) * WHOLE)
         return np.where(mixed > 1e-6, 1 + mixed / WHOLE, 0.0)
 
     def learn_from(self, plan: Plan) -> None:

@@ -58,7 +58,7 @@ class Bottlenecks(Planner):
 
     @staticmethod
     def suits(study: Study) -> bool:
-        return study.exact and study.shed_cost is None
+        return study.exact and study.plain and study.shed_cost is None
 
     @property
     def ended(self) -> bool:

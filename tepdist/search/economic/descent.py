@@ -1,4 +1,4 @@
-"""A descent by single circuits, in the order that nodal prices suggest. Each step is judged by a new dispatch."""
+"""A descent by single units, in the order that nodal prices suggest. Each step is judged by a new dispatch."""
 
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
@@ -10,6 +10,7 @@ from tepdist.problem.arrays import Flags, Floats, Plan
 from tepdist.problem.study import Study
 from tepdist.search.economic.appraisal import Appraisal
 from tepdist.search.economic.parameters import EconomicParameters
+from tepdist.search.rules import conformed
 
 ADD, DROP = 0, 1
 GAIN = 1e-9
@@ -17,7 +18,7 @@ GAIN = 1e-9
 
 
 class Prospects(NamedTuple):
-    """Each is `[ADD or DROP, period, corridor]`. A circuit is added from that period on, or dropped up to it."""
+    """Each is `[ADD or DROP, period, asset]`. A unit is added from that period on, or dropped up to it."""
 
     saving: Floats  # in operation, to first order
     cost: Floats
@@ -26,18 +27,18 @@ class Prospects(NamedTuple):
 
 
 def stepped(study: Study, plan: Plan, steps: Iterable[tuple[int, int, int]]) -> Plan:
-    """The plan after each (ADD or DROP, period, corridor) that the study allows."""
-    plan = plan.copy()
-    for way, period, corridor in steps:
-        before = plan[:, corridor].copy()
+    """The plan after each (ADD or DROP, period, asset) that the study allows, with all that its rules then ask."""
+    start, plan = plan, plan.copy()
+    for way, period, asset in steps:
+        before = plan[:, asset].copy()
         if way == ADD:
-            plan[period:, corridor] = np.maximum(before[period:], before[period] + 1)
+            plan[period:, asset] = np.maximum(before[period:], before[period] + 1)
         else:
-            plan[: period + 1, corridor] = np.minimum(before[: period + 1], before[period] - 1)
-        within = (study.lower[:, corridor] <= plan[:, corridor]).all() and plan[-1, corridor] <= study.upper[corridor]
+            plan[: period + 1, asset] = np.minimum(before[: period + 1], before[period] - 1)
+        within = (study.lower[:, asset] <= plan[:, asset]).all() and plan[-1, asset] <= study.upper[asset]
         if not within or any(plan[-1, members].sum() > limit for members, limit in study.routes):
-            plan[:, corridor] = before
-    return plan
+            plan[:, asset] = before
+    return start if (whole := conformed(study, plan, start)) is None else whole
 
 
 class Descent:
@@ -54,6 +55,7 @@ class Descent:
         outlooks = [self.appraisal.outlook(period) for period in range(len(plan))]
         figures = np.array([[outlook.saving for outlook in outlooks], study.price])
         sums = np.array([figures, figures])
+        sums[DROP, 0] *= [outlook.needed for outlook in outlooks]
         for period in range(1, len(plan)):  # a step reaches over the periods that have the same circuits
             same = plan[1:] == plan[:-1]
             sums[ADD, :, -1 - period] += same[-period] * sums[ADD, :, -period]

@@ -1,4 +1,4 @@
-"""The steps that lead out of a plan which no single circuit improves."""
+"""The steps that lead out of a plan which no single unit improves."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ NEAR = 12
 
 
 def kick(descent: Descent, graph: NeighbourhoodGraph) -> Steps:
-    """Drop a circuit and maybe its neighbours; or build one, or a route; or move one to a corridor near by."""
+    """Drop a unit and maybe its neighbours; or build one, two or a route; or exchange one for another."""
     rng, plan, study = descent.rng, descent.appraisal.plan, descent.study
     saving, cost, allowed, _ = descent.prospects()
     period = int(rng.integers(len(plan)))
@@ -23,14 +23,20 @@ def kick(descent: Descent, graph: NeighbourhoodGraph) -> Steps:
     if kind < 0.35 or not len(built):
         if not promise.any():
             return []
-        route = _route(descent, graph, _pick(rng, np.arange(len(promise)), promise), study.existing + plan[period])
-        return [(ADD, period, corridor) for corridor in route]
+        standing = np.pad(study.fleet(plan[period]).circuits, (0, len(study.assets.others)))
+        route = _route(descent, graph, _pick(rng, np.arange(len(promise)), promise), standing)
+        if rng.random() < 0.3:  # some assets pay only together, or two at a time
+            near = graph.nearest(int(graph.start[route[0]]))[:NEAR]
+            route.append(route[0] if rng.random() < 0.5 or not promise[near].any() else _pick(rng, near, promise[near]))
+        return [(ADD, period, asset) for asset in route]
     first = int(rng.choice(built))
     near = graph.nearest(int((graph.start if rng.random() < 0.5 else graph.end)[first]))
     near = near[near != first]
     steps = [(DROP, period, first)]
     if kind < 0.6:
         return steps + [(DROP, period, other) for other in near[np.isin(near, built)][: rng.integers(3)].tolist()]
+    if first >= len(study.existing) and rng.random() < 0.5:  # a generator or a store has rivals everywhere
+        near = rng.permutation(np.arange(len(study.existing), len(promise)))
     if promise[near := near[:NEAR]].any():
         steps.append((ADD, int(rng.integers(period + 1)), _pick(rng, near, np.sqrt(promise[near]))))
     return steps
@@ -43,7 +49,7 @@ def _pick(rng: np.random.Generator, corridors: Ints, weight: Floats) -> int:
 
 def _route(descent: Descent, graph: NeighbourhoodGraph, first: int, circuits: Ints) -> list[int]:
     """A corridor, and a random way on from each of its ends that no circuit reaches."""
-    if circuits[first]:
+    if circuits[first] or first >= len(descent.study.existing):
         return [first]
     reached, route, ends = graph.buses_of(circuits > 0), [first], [int(graph.start[first]), int(graph.end[first])]
     visited = set(ends)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from tepdist.problem.arrays import Plan
 from tepdist.problem.study import Study
 from tepdist.problem.work import Alternatives, Findings, Part, Planner, Standing, Subsolver, Tables, Task
 from tepdist.search.economic.parameters import EconomicParameters
+from tepdist.search.rules import conformed
 
 PATIENCE_SECONDS = 120.0
 """That a task may take at first, with its preparations and any compiling."""
@@ -33,7 +35,8 @@ class EconomicSearch(Planner):
         self._searched, self._patience, self._incumbent = 0.0, PATIENCE_SECONDS, math.inf
         self._always: list[int] = []
         self._starts: list[Plan] = []
-        self._last: Plan = study.lower  # where to go on from while no plan holds
+        least = conformed(study, study.lower, building=True)
+        self._last: Plan = study.lower if least is None else least  # where to go on from while no plan holds
         self._to_price: list[tuple[Plan, Part]] = []
         self._charges: dict[bytes, list[float]] = {}  # for the parts of each plan that has been sent to be priced
         self._workers = 1
@@ -63,13 +66,14 @@ class EconomicSearch(Planner):
         self._last = plan = findings.detail.plan
         if task.snapshots >= len(self.study.states):
             return None
-        if plan.tobytes() in self._charges:
+        if plan.tobytes() in self._charges or not self.study.allows(plan):
             return self._enlarge()
         self._charges[plan.tobytes()] = []
         states = len(self.study.states)
         parts = min(max(math.ceil(states * self.study.shape[1] / self.parameters.part), self._workers), states)
-        edges = np.linspace(0, states, parts + 1).astype(int).tolist()
-        self._to_price += [(plan, Part(edges[k], edges[k + 1], parts)) for k in range(parts)]
+        day = self.study.timeline.day
+        edges = [*np.unique(day.searchsorted(day[np.arange(parts) * states // parts])).tolist(), states]
+        self._to_price += [(plan, Part(start, stop, len(edges) - 1)) for start, stop in pairwise(edges)]
         return None
 
     def release(self, task: Any) -> None:

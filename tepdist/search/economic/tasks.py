@@ -6,12 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tepdist.operation import can_claim
+from tepdist.operation.hourly.batch import Batch
 from tepdist.operation.hourly.dispatcher import Dispatcher
+from tepdist.operation.hourly.recourse import Recourse
+from tepdist.search.rules import conformed
 from tepdist.problem import effort
 from tepdist.problem.arrays import Ints, Plan
-from tepdist.problem.states import UNSERVED_TOLERANCE_MW, Claims
+from tepdist.problem.states import UNSERVED_TOLERANCE_MW
 from tepdist.problem.study import Study
 from tepdist.problem.work import Alternatives, Findings, Part, Worker
+from tepdist.search.chains import MOST_FULL
 from tepdist.search.economic.appraisal import Appraisal
 from tepdist.search.economic.descent import ADD, DROP, GAIN, Descent, stepped
 from tepdist.search.economic.kicks import kick
@@ -24,14 +29,15 @@ class Kit:
     """What a worker keeps for these tasks."""
 
     def __init__(self, study: Study) -> None:
-        self.dispatcher = Dispatcher(study, lenient=True, secure=study.preventive)
+        self.dispatcher = Dispatcher(study, lenient=True, secure=study.preventive, sets=True)
+        self.recourse = Recourse(self.dispatcher)
         self.sampler, self.graph = Sampler(study), NeighbourhoodGraph(study)
         self.descent: Descent | None = None  # of a sample that is all the snapshots
 
 
 class Improved(NamedTuple):
     plan: Plan
-    settled: bool  # no single circuit improves it, as far as is known
+    settled: bool  # no single unit improves it, as far as is known
 
 
 @dataclass(frozen=True)
@@ -65,7 +71,7 @@ class _Chain:
             self.descent.appraisal.attempt(task.start)
         else:
             sample = kit.sampler.draw(task.snapshots, task.always, self.rng)
-            self.descent = Descent(Appraisal(kit.dispatcher, sample, task.start), self.tuned)
+            self.descent = Descent(Appraisal(kit.dispatcher, kit.recourse, sample, task.start), self.tuned)
         kit.descent = self.descent if self.whole else None
         self.descent.rng, self.descent.expired = self.rng, lambda: worker.seconds_left() <= 0
         self.appraisal, self.moves, self.cost = self.descent.appraisal, 0, math.inf
@@ -78,7 +84,7 @@ class _Chain:
         """Time is left for the last plan to be confirmed."""
         return effort.spent() >= self.end or self.worker.seconds_left() <= self.confirming * 1.5
 
-    def run(self) -> Improved:
+    def run(self, may_start_over: bool = True) -> Improved:
         descent, appraisal, settled = self.descent, self.appraisal, False
         if self.worker.incumbent == math.inf:
             self._confirm()
@@ -89,11 +95,26 @@ class _Chain:
             if paid:
                 self._confirm_if_due()
             settled = paid is None and not self._confirm()
+        if settled and not appraisal.holds and self.worker.incumbent == math.inf and may_start_over and self._build_everything():
+            return self.run(may_start_over=False)
         if settled:
             self._anneal()
         self._merge()
         self._confirm()
         return Improved(appraisal.plan, settled)
+
+    def _build_everything(self) -> bool:
+        """A descent can get stuck where building all that may be built holds."""
+        study, plan = self.study, self.study.lower.copy()
+        plan[:] = np.where(np.isinf(study.upper), MOST_FULL, study.upper)
+        for members, limit in study.routes:
+            plan[:, members] = np.minimum(plan[:, members], limit // len(members))
+        whole = conformed(study, np.maximum(plan, study.lower))
+        self.appraisal.keep()
+        if whole is not None and study.allows(whole) and self.appraisal.attempt(whole) and self.appraisal.holds:
+            return True
+        self.appraisal.go_back()
+        return False
 
     def _anneal(self) -> None:
         """Kicks, each followed by a short descent, accepted as in simulated annealing."""
@@ -155,8 +176,12 @@ class _Chain:
         if self.confirmed is not None and (appraisal.plan == self.confirmed).all():
             return False
         watched, self.confirmed = appraisal.screen(), appraisal.plan
-        if self.whole and appraisal.holds and (cost := self.worker.offer(appraisal.plan, appraisal.claims)) is not None:
-            self.cost = min(self.cost, cost)
+        if self.whole and appraisal.holds and self.study.allows(plan := appraisal.plan):
+            cost = self.worker.offer(plan, appraisal.claims if can_claim(self.study, plan) else None)
+            self.cost = min(self.cost, math.inf if cost is None else cost)
+            if cost is None and appraisal.recourse.storage_responds:
+                appraisal.recourse.storage_responds = False
+                watched |= appraisal.screen()
         self.confirming = effort.spent() - began
         self.confirm_at = began + self.confirming / self.tuned.screening_share
         return watched
@@ -173,19 +198,26 @@ class Price:
     strategy: str = "price-snapshots"
 
     def run(self, worker: Worker) -> Findings:
-        dispatcher, faults = worker.kept(Kit).dispatcher, list[tuple[float, int]]()
-        lps = dispatcher.lps
+        kit, study, faults = worker.kept(Kit), worker.study, list[tuple[float, int]]()
+        dispatcher, lps, claimed = kit.dispatcher, kit.dispatcher.lps, can_claim(study, self.plan)
 
-        def claims(states: Ints) -> Claims:
+        def operated(states: Ints) -> Batch:
             if worker.seconds_left() <= 0:
                 raise TimeoutError
-            batch = dispatcher.operated(self.plan, states)
-            failing = (faults_mw := dispatcher.faults_mw(batch)) > UNSERVED_TOLERANCE_MW
+            faults_mw = dispatcher.faults_mw(batch := dispatcher.operated(self.plan, states))
+            if kit.recourse and study.shed_cost is None:
+                kit.recourse.screen(batch)
+                faults_mw = np.maximum(faults_mw, kit.recourse.unserved_mw(batch))
+            failing = faults_mw > UNSERVED_TOLERANCE_MW
             faults.extend(zip((-faults_mw[failing]).tolist(), states[failing].tolist(), strict=True))
-            return dispatcher.claims(batch)
+            return batch
 
         try:
-            cost = worker.offer_part(self.plan, self.part, claims)
+            claimant = (lambda states: dispatcher.claims(operated(states))) if claimed else None
+            if (cost := worker.offer_part(self.plan, self.part, claimant)) is None and not claimed:
+                for states in study.timeline.blocks(np.arange(self.part.start, self.part.stop)):
+                    operated(states)
+                kit.recourse.storage_responds &= bool(faults)
         except TimeoutError:
             return Findings()
         worst = [state for _, state in sorted(faults)[: self.failures_kept]]
