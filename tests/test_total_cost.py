@@ -18,11 +18,9 @@ from tepdist.proof.parameters import decomposed
 from tepdist.search.economic.parameters import EconomicParameters
 from tepdist.search.economic.planner import EconomicSearch
 from tests import oracle
-from tests.inline import bound_of, drive, is_proved
+from tests.inline import drive
+from tests.proving import QUICK, SECONDS, assert_proves, close_to
 from tests.tiny import MODELS, economic_study
-
-SECONDS = 60
-"""Only a fault takes this long."""
 
 KINDS = [
     {},
@@ -36,23 +34,6 @@ KINDS = [
     {"matpower": True, "routes": True, "scenarios": True, "years": True, "security": "n-1"},
     {"objective": "investment"},
 ]
-QUICK = EconomicParameters(shortest_span=0.05, longest_span=0.05)
-
-
-def close_to(cost):
-    return pytest.approx(cost, rel=3 * OPTIMAL_GAP, abs=1e-4)
-
-
-def assert_proves(planner):
-    optimum = oracle.brute_force(planner.study)
-
-    def bound_holds(planner, worker):
-        assert bound_of(planner, worker) <= optimum or bound_of(planner, worker) == close_to(optimum)
-
-    worker = drive(planner, SECONDS, bound_holds)
-    assert worker.incumbent == close_to(optimum)
-    assert is_proved(planner, worker)
-    return worker
 
 
 def cases(models, seeds):
@@ -93,10 +74,7 @@ def test_no_cut_of_any_mix_overcharges_any_plan(seed, kind):
         mix = rng.random((count, levels + 1)) ** power * open_levels
         beyond = rng.random(count) * (upper > levels) * (power < 100)
         cuts += subproblems.cuts(last, np.column_stack([mix / mix.sum(axis=1, keepdims=True), beyond]))
-    copper = (
-        subproblems.copper_plate_costs[-1]
-       
-    )
+    copper = subproblems.copper_plate_costs[-1]
     for counts in [upper * 0, upper, *rng.integers(upper + 1, size=(6, count))]:
         new = np.zeros(study.shape[1], np.int64)
         new[subproblems.candidates] = counts
@@ -107,7 +85,7 @@ def test_no_cut_of_any_mix_overcharges_any_plan(seed, kind):
             assert least <= (0 if cut.group is None else study.timeline.weight[states] @ hourly - copper) + 1e-5
 
 
-@pytest.mark.parametrize(("seed", "kind"), [c for c in cases(["dc"], 2) if c.values[1].get("security") != "n-1"])
+@pytest.mark.parametrize(("seed", "kind"), cases(["dc"], 2))
 def test_the_search_by_prices_finds_the_optimum(seed, kind):
     study = economic_study(seed, **kind)
     optimum, tasks = oracle.brute_force(study), itertools.count()

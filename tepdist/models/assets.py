@@ -79,11 +79,11 @@ def in_service(model: ConcreteModel, study: Study, period: int, loss: Loss | Non
         found = []
         for entry, standing in enumerate(existing.tolist()):
             key = period, int(assets[entry]) if entry < len(assets) else NO_ASSET
-            added, lost = model.new_units[key] if key in model.new_units else None, entry in losing
-            if added is None:
+            lost = entry in losing
+            if key not in model.new_units:
                 found.append(Count(left := max(standing - lost, 0), left))
             else:
-                gone = model.chosen[key] if lost and not standing else int(lost)
+                added, gone = model.new_units[key], model.chosen[key] if lost and not standing else int(lost)
                 found.append(Count(standing + added - gone, standing + int(added.ub or study.upper[key[1]]) - lost))
         return found
 

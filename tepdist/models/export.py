@@ -10,13 +10,13 @@ import numpy as np
 from pyomo.core import Var
 
 from tepdist.models.assets import can_write
-from tepdist.problem.states import Loss
 from tepdist.models.expansion import FORMS
 from tepdist.models.formulations import Form, expansion_model
 from tepdist.models.highs import Program
 from tepdist.models.scaling import capped_shed_price
 from tepdist.models.trust import doubts, leaks
 from tepdist.problem.errors import InputError
+from tepdist.problem.states import Loss
 from tepdist.problem.study import Study
 
 

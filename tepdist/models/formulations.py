@@ -12,10 +12,10 @@ from typing import Any, Literal
 import numpy as np
 from pyomo.core import Binary, Block, ConcreteModel, ConstraintList, NonNegativeIntegers, Var, quicksum
 
+from tepdist.models.assets import add_building_limits, lost_circuits
 from tepdist.models.limits import big_m_mw, circuit_limits_mw
 from tepdist.models.network import add_kvl, add_rating, add_replaceable_flows, add_standing_flows, ohmic_flow
 from tepdist.models.states import add_states
-from tepdist.models.assets import add_building_limits, lost_circuits
 from tepdist.problem.arrays import Floats, Ints, Plan
 from tepdist.problem.states import Loss, OperatingState
 from tepdist.problem.study import Study

@@ -3,9 +3,9 @@
 import numpy as np
 from pyomo.core import ConcreteModel, ConstraintList, Objective, Var, quicksum
 
-from tepdist.models.highs import Program
 from tepdist.models.assets import add_building_limits
 from tepdist.models.choices import Choices
+from tepdist.models.highs import Program
 from tepdist.problem.arrays import Floats, Ints
 from tepdist.problem.study import Study
 

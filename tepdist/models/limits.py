@@ -21,7 +21,10 @@ def supply_mw(study: Study, state: OperatingState) -> float:
     if not study.plain:
         most = study.fullest_fleet
         given = (np.maximum(state.generators.max_mw, 0), by_link, study.case.storage.power_mw)
-        units = sum(_total(each, count, count > 0) for each, count in zip(given, (most.plants, most.links, most.storage), strict=True))
+        units = sum(
+            _total(each, count, count > 0)
+            for each, count in zip(given, (most.plants, most.links, most.storage), strict=True)
+        )
         return units + float(np.maximum(-state.load_mw, 0).sum()) + UNSERVED_TOLERANCE_MW
     at_buses = np.maximum(state.gen_max_mw, 0) + np.maximum(-state.load_mw, 0)
     return float(at_buses.sum() + by_link.sum()) + UNSERVED_TOLERANCE_MW

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from pyomo.core import ConcreteModel, NonNegativeIntegers, NonNegativeReals, Objective, Var, quicksum
 
+from tepdist.models.assets import add_building_limits
 from tepdist.models.duality import Rows
 from tepdist.models.highs import Program
 from tepdist.models.scaling import capped_shed_price
-from tepdist.models.assets import add_building_limits
 from tepdist.problem.arrays import Floats, Ints
 from tepdist.problem.study import Study
 from tepdist.problem.work import OPTIMAL_GAP

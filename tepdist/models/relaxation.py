@@ -10,13 +10,13 @@ from pyomo.core import Block, ConcreteModel, ConstraintList, Var, quicksum
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from tepdist.models.assets import add_building_limits, lost_circuits
+from tepdist.models.choices import Choices
 from tepdist.models.highs import Program
 from tepdist.models.limits import angle_spread, circuit_limits_mw, ohmic_ceiling_mw
 from tepdist.models.network import add_kvl, add_rating, add_replaceable_flows, add_standing_flows
 from tepdist.models.scaling import FORGIVEN_MW, NEGLIGIBLE_COST, capped_shed_price, scaled_angles, shed_price_under
 from tepdist.models.states import add_states
-from tepdist.models.assets import add_building_limits, lost_circuits
-from tepdist.models.choices import Choices
 from tepdist.problem.arrays import Floats, Ints
 from tepdist.problem.states import UNSERVED_TOLERANCE_MW, Loss, OperatingState
 from tepdist.problem.study import Study

@@ -6,9 +6,9 @@ from typing import Any
 from pyomo.core import Block, ConcreteModel, ConstraintList, NonNegativeReals, Objective, Var, quicksum
 
 from tepdist.models.assets import in_service
-from tepdist.models.storage import add_energy_balance, add_storage, held_before
 from tepdist.models.network import add_dispatch, add_power_balance, generation_cost
 from tepdist.models.scaling import capped_shed_price
+from tepdist.models.storage import add_energy_balance, add_storage, held_before
 from tepdist.problem.states import UNSERVED_TOLERANCE_MW, Loss, OperatingState, loses_a_unit
 from tepdist.problem.study import Study
 
@@ -62,7 +62,9 @@ def add_states(
     days = [[model.state[state] for state in day.tolist()] for day in study.timeline.days()] if storing else []
     for block, scenario, counts in storing:  # after an outage, storage sets out from what it holds when intact
         day = study.timeline.day
-        before = held_before(study.case.storage, counts, days[day[scenario]], scenario - day.searchsorted(day[scenario]))
+        before = held_before(
+            study.case.storage, counts, days[day[scenario]], scenario - day.searchsorted(day[scenario])
+        )
         add_energy_balance(block, study.case.storage, float(study.timeline.duration_h[scenario]), before)
     investment = quicksum(float(study.price[entry]) * circuits for entry, circuits in model.new_units.items())
     shedding = quicksum(price * model.worst_shedding[s] for s, price in prices.items())

@@ -38,7 +38,7 @@ def add_energy_balance(block: Block, storage: Storage, duration_h: float, before
 
 
 class StorageDay:
-    """One unit of each store through a day. Its columns and rows are `[hour, store]`; all its limits grow with units."""
+    """One unit of each store through a day. Columns and rows are `[hour, store]`. All limits grow with the units."""
 
     def __init__(self, storage: Storage, duration_h: Floats) -> None:
         model, one = ConcreteModel(), [Count(1, 1)] * len(storage)

@@ -96,7 +96,9 @@ class Frontier(Planner):
 
     def save(self) -> Tables:
         rows, others = self.cuts.rows, self.study.contingencies  # which are saved as corridors below 0
-        saved = [loss if isinstance(loss, Outage) else Outage(-1 - others.index(loss), False) for _, loss in self.outages]
+        saved = [
+            loss if isinstance(loss, Outage) else Outage(-1 - others.index(loss), False) for _, loss in self.outages
+        ]
         return {
             "proof_parts": self.tree.table(self.running),
             "proof_progress": {name: [getattr(self, name)] for name in PROGRESS},

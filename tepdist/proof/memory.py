@@ -32,9 +32,7 @@ class Memory:
         self.interrupted: Path | None = None  # the node whose LP a task left unfinished in the program
         self.root_bounds: list[float] = []  # after each round of cuts so far
 
-    def prepare(
-        self, outages: tuple[tuple[int, Loss], ...], cutoff: float, parameters: BranchAndCutParameters
-    ) -> Any:
+    def prepare(self, outages: tuple[tuple[int, Loss], ...], cutoff: float, parameters: BranchAndCutParameters) -> Any:
         if self._made_for != (outages, parameters):
             if parameters.benders:
                 from tepdist.proof.benders.program import MasterLP  # loads Numba

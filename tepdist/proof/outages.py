@@ -35,4 +35,8 @@ def starved_outages(study: Study, plan: Plan, known: Collection[tuple[int, Loss]
 
 def _worst(study: Study, plan: Plan, known: Collection[tuple[int, Loss]]) -> list[tuple[int, Loss]]:
     worst = [(scenario, state.outage) for scenario, state in enumerate(check_plan(study, plan).states)]
-    return [(scenario, outage) for scenario, outage in worst if outage and (scenario, outage) not in known and can_write(study, outage)]
+    return [
+        (scenario, outage)
+        for scenario, outage in worst
+        if outage and (scenario, outage) not in known and can_write(study, outage)
+    ]

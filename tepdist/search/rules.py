@@ -16,17 +16,21 @@ def conformed(study: Study, plan: Plan, before: Plan | None = None, building: bo
     if not study.case.rules:
         return plan
     plan, before = plan.copy(), plan if before is None else before
-    raised, lowered = (plan > before).any(axis=0), (plan < before).any(axis=0)
+    raised, lowered = (plan > before).max(axis=0), (plan < before).max(axis=0)
     for _ in range(4 * len(study.rules.rows) + int(plan.sum())):
         effort.spend(4e-5)
         if not len(broken := np.flatnonzero(study.rules.broken(plan))):
             return plan if study.allows(plan) else None
         row = study.rules.rows[broken[0]]
-        needed = [(t, a) for t, a, factor, built in row.terms if factor < 0 and built and not lowered[a] and study.upper[a]]
+        needed = [
+            (t, a) for t, a, factor, built in row.terms if factor < 0 and built and not lowered[a] and study.upper[a]
+        ]
         spare = [(t, a) for t, a, factor, _ in row.terms if factor > 0 and plan[t, a] > study.lower[t, a]]
         spare = [(t, a) for t, a in spare if _lowering_helps(row, plan, t, a)]
         # A unit that was added stays if it is only put off.
-        free = [(t, a) for t, a in spare if not raised[a]] or [(t, a) for t, a in spare if t < len(plan) - 1 and not needed]
+        free = [(t, a) for t, a in spare if not raised[a]] or [
+            (t, a) for t, a in spare if t < len(plan) - 1 and not needed
+        ]
         if needed and (building or not free):
             period, asset = needed[0]
             plan[period:, asset], raised[asset] = np.maximum(plan[period:, asset], 1), True

@@ -46,12 +46,22 @@ class Controls:
         cost[self.shedding] = self.penalty if study.shed_cost is None else study.shed_cost
         cost = cost + self.nudges(len(cost)) * np.maximum(np.abs(cost) / self._typical, 1)
         bus, gain = number[np.concatenate(buses)][:, None].repeat(2, axis=1), np.tile([1.0, 0.0], (len(cost), 1))
-        bus[self.links, 1], gain[self.links, 0], gain[self.links, 1] = number[links.from_bus], 1 - links.loss_fraction, -1
+        bus[self.links, 1], gain[self.links, 0], gain[self.links, 1] = (
+            number[links.from_bus],
+            1 - links.loss_fraction,
+            -1,
+        )
         self.offers = Offers(bus.astype(np.uint32), gain, cost, np.zeros((0, 2)), np.full(len(cost), -1))
 
-        self.existing = np.concatenate([timeline.plant_units.existing, study.link_units.existing, case.storage.units.existing])
+        self.existing = np.concatenate(
+            [timeline.plant_units.existing, study.link_units.existing, case.storage.units.existing]
+        )
         asset = np.full(len(self.existing), NO_ASSET)
-        asset[: len(assets.of_plant)], asset[self.links], asset[self.stores] = assets.of_plant, assets.of_link, assets.of_storage
+        asset[: len(assets.of_plant)], asset[self.links], asset[self.stores] = (
+            assets.of_plant,
+            assets.of_link,
+            assets.of_storage,
+        )
         built = np.flatnonzero(asset != NO_ASSET)
         self.of_asset = csr_array((np.ones(len(built)), (built, asset[built])), (len(asset), len(assets)))
         """`[equipment, asset]` is 1 where that asset adds units."""
@@ -84,7 +94,9 @@ class Controls:
         return Demands(least_mw, most_mw, each.fixed_mw - self.loss_mw(units) * (not self.study.plain))
 
     def loss_mw(self, units: Floats) -> Floats:
-        return totals(self.offers.bus[self.links, 0], self.study.case.links.loss_mw * units[self.links], len(self._order))
+        return totals(
+            self.offers.bus[self.links, 0], self.study.case.links.loss_mw * units[self.links], len(self._order)
+        )
 
     def least_costs(self, each: Demands, price: Floats, priced: Floats | float = 1.0) -> Floats:
         """`[snapshot, control]`: the least that one unit costs for an hour, less its income at these nodal prices.

@@ -76,14 +76,21 @@ class _DayProgram:
     def __init__(self, batch: Batch, hours: Ints, offers: Offers, rows: NetworkRows, controls: Controls) -> None:
         self.hours, self.rows, self.stores, answers, bases = hours, rows, controls.stores, batch.answers, batch.bases
         transfers = np.tile(offers.range_mw.T[:, None], (1, len(hours), 1))
-        self.least_mw, self.most_mw = (np.hstack([own[hours], more]) for own, more in zip(batch.demands, transfers, strict=False))
-        self.fixed_mw, self.costs = batch.demands.fixed_mw[hours], np.pad(controls.exact_cost, (0, len(offers.range_mw)))
+        self.least_mw, self.most_mw = (
+            np.hstack([own[hours], more]) for own, more in zip(batch.demands, transfers, strict=False)
+        )
+        self.fixed_mw, self.costs = (
+            batch.demands.fixed_mw[hours],
+            np.pad(controls.exact_cost, (0, len(offers.range_mw))),
+        )
         self.output_mw = np.hstack([answers.output_mw[hours], 0 * transfers[0]]).clip(self.least_mw, self.most_mw)
         self.weight = np.maximum(batch.weight[hours] / (batch.weight[hours].max() or 1), LEAST_WEIGHT)
         self.live, self.free = self.most_mw > self.least_mw, np.zeros(self.output_mw.shape, bool)
         self.live[:, self.stores] = False
         self.price, unsolved = answers.price[hours], answers.status[hours] != SOLVED
-        self._take(-np.abs(self.costs - (rows.injections @ self.price.T).T), self.live, NEAR_MARGIN + bases.size[hours].max())
+        self._take(
+            -np.abs(self.costs - (rows.injections @ self.price.T).T), self.live, NEAR_MARGIN + bases.size[hours].max()
+        )
         self.free[:, len(controls.exact_cost) :] = self.free[unsolved] = True
         self.free = self.live & (self.free | ((self.least_mw < self.output_mw) & (self.output_mw < self.most_mw)))
         islands = rows.network.islands
@@ -99,7 +106,9 @@ class _DayProgram:
         kinds, kind = np.unique(named[:, 1:], axis=0, return_inverse=True)
         found = [self.rows[view, row] for view, row in kinds.tolist()]
         shapes = self.fixed_mw.shape[1], len(self.costs), 2
-        ptdf, on_controls, range_mw = (np.reshape([row[at] for row in found], (-1, size)) for at, size in enumerate(shapes))
+        ptdf, on_controls, range_mw = (
+            np.reshape([row[at] for row in found], (-1, size)) for at, size in enumerate(shapes)
+        )
         hour, kind = named[:, 0], kind.ravel()
         held_mw = np.where(self.free, 0, self.output_mw)
         held_mw[:, self.stores] = 0

@@ -96,7 +96,11 @@ class Dispatcher:
         False if it gave up, because the weighted cost up to some place in the order passed `ceiling` there. An order
         with a ceiling keeps each day together.
         """
-        start, whole, order = start or batch, order is None or ceiling is not None, batch.every if order is None else order
+        start, whole, order = (
+            start or batch,
+            order is None or ceiling is not None,
+            batch.every if order is None else order,
+        )
         offers, limits = offers or self.controls.offers, limits or self.network.limits
         if self.study.plain:
             return self.solve_alone(batch, start, order, ceiling, offers, limits)

@@ -33,7 +33,7 @@ class Recourse:
         self._offers = controls.offers._replace(cost=cost)
         self._scratch: tuple[Ints, Batch] | None = None
         self.storage_responds = True
-        """Whether storage is taken to have been as full, or as empty, as an outage needs. If not, it holds its output."""
+        """Whether storage is taken to be as full, or as empty, as an outage needs. If not, it can only back off."""
 
     def __bool__(self) -> bool:
         return bool(self._losses)
@@ -70,8 +70,10 @@ class Recourse:
         for _, hours, after in self._solved(batch, self._due(batch, worst_mw > UNSERVED_MW)):
             hours = hours[self._unserved_mw(after, hours) >= worst_mw[hours] - UNSERVED_MW]
             price = after.answers.price[hours] / np.where(np.isinf(worst_mw[hours]), 1, controls.penalty)[:, None]
-            flow_mw, each = after.answers.flow_mw[hours], batch.each._make(part[hours] for part in batch.each)
-            saving[hours, : flow_mw.shape[1]] += circuit_savings(dispatcher.network, price, flow_mw, dispatcher.reach_mw)
+            flow_mw, each = after.answers.flow_mw[hours], Demands._make(part[hours] for part in batch.each)
+            saving[hours, : flow_mw.shape[1]] += circuit_savings(
+                dispatcher.network, price, flow_mw, dispatcher.reach_mw
+            )
             saving[hours] -= controls.least_costs(each, price, 0.0)[:, controls.equipment] @ controls.of_asset
             count[hours] += 1
         return saving / np.maximum(count, 1)

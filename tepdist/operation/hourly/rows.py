@@ -60,7 +60,7 @@ class NetworkRows:
         """In the view that is being seen: each snapshot's flows, and its imbalances at the reference buses."""
         network, injection_mw = self.network, fixed_mw + output_mw @ self.injections
         flow_mw = np.array([network.flows_mw(np.ascontiguousarray(row)) for row in injection_mw])
-        np.subtract.at(flow_mw, (slice(None), self._offers.corridor[self._transfers]), output_mw[:, self._transfers])
+        np.subtract.at(flow_mw.T, self._offers.corridor[self._transfers], output_mw[:, self._transfers].T)
         buses = injection_mw.shape[1]
         islands: Ints = (network.islands + buses * np.arange(len(injection_mw))[:, None]).ravel()
         effort.spend(1e-4 + 1e-8 * (output_mw.size + flow_mw.size))
@@ -88,7 +88,12 @@ class NetworkRows:
         if row < 0:
             ptdf = (network.islands == network.islands[-1 - row]).astype(float)
             return Row(ptdf, self.injections @ ptdf, np.zeros(2))
-        pair, weights = np.array([limits.monitored[row], limits.outaged[row]], np.int64), np.array([1, limits.lodf[row]])
+        pair, weights = (
+            np.array([limits.monitored[row], limits.outaged[row]], np.int64),
+            np.array([1, limits.lodf[row]]),
+        )
         ptdf = network.ptdf(pair, weights)
         shifted_mw = weights @ network.flows_mw(np.zeros(len(ptdf)))[pair] if network.factors.shift_rad.any() else 0.0
-        return Row(ptdf, self.injections @ ptdf - (corridor[:, None] == pair) @ weights, limits.range_mw[row] - shifted_mw)
+        return Row(
+            ptdf, self.injections @ ptdf - (corridor[:, None] == pair) @ weights, limits.range_mw[row] - shifted_mw
+        )

@@ -53,7 +53,7 @@ class Subproblems:
         self._ohmic, self._lasting = np.array([study.existing, study.lasting]) * (study.model != "transport")
         standing = (self._ohmic, self._lasting)[: 1 + bool(len(study.upgrades))]
         self._circuits = np.hstack([existing[:, None] + np.arange(self.levels + 1) for existing in standing])
-        """`[corridor, level]`. With upgrades, the levels come again for a corridor whose circuits have been replaced."""
+        """`[corridor, level]`. With upgrades, the levels come again for a corridor that has been replaced."""
         self._limits = [
             np.clip(circuit_limits_mw(study, _fullest(study), after, study.upper), -LARGE_MW, LARGE_MW)
             for after in (False, True)
@@ -62,8 +62,10 @@ class Subproblems:
         self._allowed = np.arange(self.levels + 2) <= np.minimum(study.upper, self.levels)[:, None]
 
         timeline, assets = study.timeline, study.shape[1]
-        copper = timeline.weight * study.copper_plate_costs * study.economic
-        most = max(parameters.most_cells // assets // (1 + 2 * bool(len(study.case.storage))), parameters.fewest_clusters)
+        copper = timeline.weight * (study.copper_plate_costs if study.economic else 0)
+        most = max(
+            parameters.most_cells // assets // (1 + 2 * bool(len(study.case.storage))), parameters.fewest_clusters
+        )
         groups = max(min(parameters.groups, parameters.group_cells // assets) // study.shape[0], 1)
         self._batches: list[Batch] = []
         self._groups: list[Ints] = []  # of each snapshot of a batch
@@ -128,15 +130,13 @@ class Subproblems:
         gain = np.column_stack([circuits - now[:, None], np.ones(count)]).ravel()
         ends = np.column_stack([factors.tail, factors.head]).repeat(mix.shape[1], axis=0)
         corridor = np.column_stack([every[:, None].repeat(circuits.shape[1], axis=1), np.full(count, -1)]).ravel()
-        # Only the day's program is slowed by transfers that can carry nothing.
-        used = np.flatnonzero(mix) if len(study.case.storage) else slice(None)
         effort.spend(1.5e-4 + 6e-8 * mix.size)
         offers = Offers(
-            np.concatenate([own.bus, ends[used]]),
-            np.concatenate([own.gain, gain[used, None] * [-1, 1]]),
-            np.append(own.cost, (controls.nudges(len(gain)) * np.sign(gain))[used]),
-            (each_mw.clip(-1e7, 1e7) * mix[..., None]).reshape(-1, 2)[used],
-            np.append(own.corridor, corridor[used]),
+            np.concatenate([own.bus, ends]),
+            np.concatenate([own.gain, gain[:, None] * [-1, 1]]),
+            np.append(own.cost, controls.nudges(len(gain)) * np.sign(gain)),
+            (each_mw.clip(-1e7, 1e7) * mix[..., None]).reshape(-1, 2),
+            np.append(own.corridor, corridor),
         )
         return offers, kept, now
 
@@ -236,7 +236,9 @@ class Subproblems:
         day = np.repeat(np.arange(len(clusters)), [cluster.shape[1] for cluster in clusters])
         weight, of_day = totals(merged, timeline.weight[members]), totals(timeline.day, timeline.weight)
         share = np.where(totals(day, weight)[day[merged]] > 0, of_day[timeline.day[members]], 1.0)
-        mean = csr_array((share / totals(merged, share)[merged], (merged, members)), (len(hours), len(timeline))).tocsc()
+        mean = csr_array(
+            (share / totals(merged, share)[merged], (merged, members)), (len(hours), len(timeline))
+        ).tocsc()
         sums = None
         for block in timeline.blocks(np.sort(members)):
             parts = [mean[:, block] @ figure for figure in self.dispatcher.controls.each(block)]

@@ -30,7 +30,12 @@ class Appraisal:
     """A plan that sheds or spills where it may not is charged more for that than any unit costs."""
 
     def __init__(self, dispatcher: Dispatcher, recourse: Recourse, sample: Sample, plan: Plan) -> None:
-        self.dispatcher, self.recourse, self.study, self.sample = dispatcher, recourse, (study := dispatcher.study), sample
+        self.dispatcher, self.recourse, self.study, self.sample = (
+            dispatcher,
+            recourse,
+            (study := dispatcher.study),
+            sample,
+        )
         self._fault_price = 10 * float(study.price.sum(axis=0).max(initial=0)) or 1.0
         periods = [study.timeline.period[sample.states] == period for period in range(len(plan))]
         self._states = [sample.states[within] for within in periods]
@@ -65,7 +70,13 @@ class Appraisal:
             ceiling = np.full(len(order), np.inf)
             if sure:  # on the dispatch alone, whatever becomes of the other charges
                 dispatched = now.batch.weight * now.batch.answers.cost
-                ceiling = room + now.cost - dispatched.sum() - self._standing_cost(batch) + (dispatched - hope)[order].cumsum()
+                ceiling = (
+                    room
+                    + now.cost
+                    - dispatched.sum()
+                    - self._standing_cost(batch)
+                    + (dispatched - hope)[order].cumsum()
+                )
             if not self.dispatcher.solve(batch, now.batch, order, ceiling):
                 return False
             after[period] = self._charged(batch)
@@ -110,7 +121,7 @@ class Appraisal:
             self.dispatcher.set_plan(new)
             unsolved = np.isinf(batch.answers.cost)  # whose prices are a ray, of about 1
             weight = batch.weight + faulty * self._fault_price / np.where(unsolved, 1, self.dispatcher.controls.penalty)
-            relief = 0.0
+            relief: Floats | float = 0.0
             if unserved_mw.any():
                 relief = self.recourse.savings(batch, unserved_mw) * self._unserved_price(batch, unserved_mw)[:, None]
             known = self._outlooks[period] = outlook_of(self.dispatcher, batch, new, weight, relief)

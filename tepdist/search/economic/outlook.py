@@ -23,10 +23,17 @@ def outlook_of(dispatcher: Dispatcher, batch: Batch, new: Ints, weight: Floats, 
     """The dispatcher is set to `new`. `relief` is a further saving, that of the outages which allow a new dispatch."""
     network, study, reach_mw = dispatcher.network, dispatcher.study, dispatcher.reach_mw
     limits, circuits, (state, row, dual) = network.limits, network.circuits, batch.duals()
-    price, flow_mw, monitored, outaged = batch.answers.price, batch.answers.flow_mw.copy(), limits.monitored[row], limits.outaged[row]
+    price, flow_mw, monitored, outaged = (
+        batch.answers.price,
+        batch.answers.flow_mw.copy(),
+        limits.monitored[row],
+        limits.outaged[row],
+    )
     # A corridor counts with its flow in the state where it binds. An idle bridge would be full.
     moved_mw, idle = limits.lodf[row] * flow_mw[state, outaged], limits.range_mw[row, 0] == limits.range_mw[row, 1]
-    flow_mw[state, monitored] = np.where(idle, np.sign(dual) * reach_mw[monitored], flow_mw[state, monitored] + moved_mw)
+    flow_mw[state, monitored] = np.where(
+        idle, np.sign(dual) * reach_mw[monitored], flow_mw[state, monitored] + moved_mw
+    )
     own_price, of_sets = price, None
     if dispatcher.watched_sets:
         own_price, of_sets = price.copy(), np.zeros(flow_mw.shape)

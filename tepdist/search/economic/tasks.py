@@ -10,7 +10,6 @@ from tepdist.operation import can_claim
 from tepdist.operation.hourly.batch import Batch
 from tepdist.operation.hourly.dispatcher import Dispatcher
 from tepdist.operation.hourly.recourse import Recourse
-from tepdist.search.rules import conformed
 from tepdist.problem import effort
 from tepdist.problem.arrays import Ints, Plan
 from tepdist.problem.states import UNSERVED_TOLERANCE_MW
@@ -23,6 +22,7 @@ from tepdist.search.economic.kicks import kick
 from tepdist.search.economic.parameters import EconomicParameters
 from tepdist.search.economic.sample import Sampler
 from tepdist.search.graph import NeighbourhoodGraph
+from tepdist.search.rules import conformed
 
 
 class Kit:
@@ -95,7 +95,13 @@ class _Chain:
             if paid:
                 self._confirm_if_due()
             settled = paid is None and not self._confirm()
-        if settled and not appraisal.holds and self.worker.incumbent == math.inf and may_start_over and self._build_everything():
+        if (
+            settled
+            and not appraisal.holds
+            and self.worker.incumbent == math.inf
+            and may_start_over
+            and self._build_everything()
+        ):
             return self.run(may_start_over=False)
         if settled:
             self._anneal()
