@@ -39,7 +39,8 @@ class DayProgram:
     def __init__(self, grid: Grid, states: Ints, deadline: float, elastic: bool = False) -> None:
         """If `elastic`, any bus may be lent power or have it taken off."""
         self._grid, self._states, self._elastic, count = grid, states, elastic, len(states)
-        self._program, self._stores = program, stores = Program(deadline), Stores(grid)
+        # Presolve takes longer than it saves, and its time grows with the square of a day's length.
+        self._program, self._stores = program, stores = Program(deadline, presolve=False), Stores(grid)
         self._intact = Dispatches(program, grid, stores, states, elastic)
         self._worst = program.add_variables(np.zeros(count), np.full(count, np.inf))
         self._held, self._before = self._add_storage()

@@ -52,10 +52,11 @@ class Solution(NamedTuple):
 class Program:
     """Each variable is its start, plus one column, less another. Columns rest at 0, and most variables have one."""
 
-    def __init__(self, deadline: float = math.inf) -> None:
+    def __init__(self, deadline: float = math.inf, presolve: bool = True) -> None:
         """Past `deadline`, by `time.monotonic`, a solve raises TimeoutError. Without one no clock is read."""
         self._highs, self._deadline = highspy.Highs(), deadline
-        self._set(OPTIONS)
+        self._presolve = "choose" if presolve else "off"
+        self._set(OPTIONS | {"presolve": self._presolve})
         self._start, self._cost = np.array([0.0, 1.0]), np.zeros(2)  # ZERO and ONE
         self._up, self._down = np.full((2, 2), -1, np.int32)  # each variable's columns; -1 for none
         self._width = 0
@@ -153,7 +154,7 @@ class Program:
                 self._highs.clearSolver()
                 self._set(fallback)
                 status = self._run()
-                self._set({"presolve": "choose", "solver": "choose"})
+                self._set({"presolve": self._presolve, "solver": "choose"})
         if status == Status.kInfeasible:
             return None
         if status != Status.kOptimal:
