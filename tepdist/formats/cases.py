@@ -94,7 +94,7 @@ def _read_matpower(path: Path, candidates: str | Path | None, remarks: Remarks) 
     tables, base_mva = matpower.network_tables(script, remarks), matpower.base_mva(script)
     further = [matpower.candidate_table(script, base_mva, remarks)]
     further += _read_candidates(candidates, tables["buses"], base_mva, remarks)
-    if not any(map(len, further)):
+    if not any(map(len, further)) and not tables.get("new links"):
         remarks.notes.append(f"{path}: has no ne_branch, so circuits are built only with --reinforce or --candidates")
     return replace(assemble(path.stem, tables, further, remarks), prefers_redispatch=True)
 
@@ -104,7 +104,9 @@ def _read_candidates(source: str | Path | None, buses: Table, base_mva: float, r
         return []
     with remarks.gathering():
         if matpower.is_matpower(path := Path(source)):
-            table = matpower.candidate_table(matpower.open_script(path, remarks), base_mva, remarks)
+            table = matpower.candidate_table(script := matpower.open_script(path, remarks), base_mva, remarks)
+            if "branchdc_ne" in script.values:
+                remarks.warn(f"{path}: branchdc_ne is read only from the case's own file, and not from its candidates")
         else:
             (table,) = read_tables([candidates_in_file(path, remarks)], remarks, bus_names=buses.texts("bus"))
         if not len(table):

@@ -10,16 +10,19 @@ from pathlib import Path
 import numpy as np
 
 from tepdist.formats.cases import case_path, read_case
+from tepdist.formats.expansion import expanded_case, notes_on
 from tepdist.formats.locate.workbooks import GUIDE_SHEET
 from tepdist.formats.matpower import writer
+from tepdist.formats.matpower.assets import as_it_stands, as_single_units, refuse_what_is_not_held
 from tepdist.formats.matpower.network import (
     PLACEHOLDER_KV,
     Network,
+    build_links,
     has_bus_numbers,
     network_of_script,
     network_of_tables,
 )
-from tepdist.formats.matpower.operation import Operation, cheapest_outputs, set_operation
+from tepdist.formats.matpower.operation import Operation, Served, cheapest_outputs, set_operation
 from tepdist.formats.matpower.reader import is_matpower, open_script
 from tepdist.formats.remarks import Remarks, quoted
 from tepdist.formats.sheets.delimited import csv_text
@@ -28,6 +31,7 @@ from tepdist.formats.sheets.workbooks import workbook_bytes
 from tepdist.formats.tables.writer import guide, is_priced, tables_of
 from tepdist.problem.amendments import with_rating_share
 from tepdist.problem.arrays import Plan
+from tepdist.problem.assets import Fleet
 from tepdist.problem.case import NO_PROFILE, Buses, Case, Plants, Scenario
 from tepdist.problem.errors import InputError
 from tepdist.problem.study import Study
@@ -63,6 +67,7 @@ def convert(
     case = study.case if study else read_case(source, candidates)
     from_matpower = is_matpower(path := case_path(source))
     if suffix == ".m":
+        refuse_what_is_not_held(case, out, from_matpower, study.fleet(plan[-1]) if study and plan is not None else None)
         own = _source_network(case, path, candidates) if from_matpower else None
         if study and plan is not None:
             text, notes = _expanded_matpower(study, plan, states, own, out.stem)
@@ -78,24 +83,14 @@ def convert(
             f"{out}: a workbook takes at most {MOST_WORKBOOK_FACTORS:,} factors of profiles; write a folder"
         )
     if study and plan is not None:
-        case = _expanded_case(study, plan)
-        notes += ["the plan's years are lost: all its circuits are written as existing"] * (len(study.years) > 1)
+        case = expanded_case(study, plan)
+        notes += notes_on(study, plan)
     tables = tables_of(case)
     if suffix == ".xlsx":
         _publish(out, workbook_bytes({**tables, GUIDE_SHEET: guide()}))
     else:
         _publish(out, {f"{name}.csv": csv_text(rows).encode() for name, rows in tables.items()})
     return notes
-
-
-def _expanded_case(study: Study, plan: Plan) -> Case:
-    corridors, built = study.case.corridors, plan[-1]
-    route_max_new = corridors.route_max_new.copy()
-    for members, limit in study.routes:
-        route_max_new[members] = max(limit - built[members].sum(), 0)
-    max_new = np.maximum(corridors.max_new - built, 0)
-    grown = replace(corridors, existing=study.existing + built, max_new=max_new, route_max_new=route_max_new)
-    return replace(study.case, corridors=grown)
 
 
 def _source_network(case: Case, path: Path, candidates: str | Path | None) -> Network:
@@ -115,7 +110,7 @@ def _table_network(case: Case, figures: Buses | Scenario) -> Network:
     return network_of_tables(case, figures.load_mw, plants)
 
 
-def _network_in_state(study: Study, state: int, own: Network | None, operation: Operation) -> Network:
+def _network_in_state(study: Study, fleet: Fleet, state: int, own: Network | None, operation: Operation) -> Network:
     if not study.by_snapshots:
         name = study.states[state].name
         network = own or _table_network(
@@ -125,11 +120,13 @@ def _network_in_state(study: Study, state: int, own: Network | None, operation: 
         return network
     (load_mw,), (least,), (most,) = study.timeline.conditions(np.array([state]))
     priced = replace(study.timeline, priced=not study.case.cost_faults).plants
-    plants = replace(priced, gen_mw=None, gen_max_mw=most, gen_min_mw=least)
+    plants = as_single_units(replace(priced, gen_mw=None, gen_max_mw=most, gen_min_mw=least), fleet.plants)
+    case = replace(study.case, links=as_single_units(study.case.links, fleet.links))
+    operation = Served(operation.dispatch_mw, operation.shed_mw, operation.link_mw[fleet.links > 0])
     output_mw = cheapest_outputs(plants, operation.dispatch_mw)
     if own is not None:  # its generators have names of their own, and the steps of each follow one another
         output_mw = np.add.reduceat(output_mw, np.sort(np.unique(plants.name, return_index=True)[1]))
-    network = own or network_of_tables(study.case, load_mw, plants)
+    network = own or network_of_tables(case, load_mw, plants)
     set_operation(network, operation, study.redispatch, output_mw)
     return network
 
@@ -166,7 +163,7 @@ def _matpower(case: Case, cap: int | None, own: Network | None, name: str) -> tu
     if own is None or own.source_rows < len(corridors):
         notes.append("each circuit is a row of its own, so corridors have new numbers")
     max_new = np.where(np.isinf(limit), cap, np.minimum(limit, MOST_CANDIDATES)).astype(np.int64)
-    text, remarks = writer.with_candidates(own or _table_network(case, case.buses), case, max_new, name)
+    text, remarks = writer.with_candidates(own or _table_network(as_it_stands(case), case.buses), case, max_new, name)
     return text, notes + remarks
 
 
@@ -185,10 +182,13 @@ def _expanded_matpower(
         notes.append(f"the {shed_mw:,.6g} MW that the plan does not serve are taken off the loads")
     if not study.exact:
         notes.append(f"the plan is for the {study.model} model, so a power flow may show overloads")
-    if len(case.links):
+    fleet = study.fleet(plan[-1])
+    if own is not None:
+        build_links(own, case.links, fleet.links)
+    if fleet.links.any():
         notes.append("MATPOWER takes the flows of dcline into account only after toggle_dcline(mpc, 'on')")
-    network = _network_in_state(study, chosen, own, operation)
-    text, remarks = writer.expanded(network, study.existing + plan[-1], name)
+    network = _network_in_state(study, fleet, chosen, own, operation)
+    text, remarks = writer.expanded(network, fleet.circuits, name)
     return text, notes + remarks
 
 
@@ -210,6 +210,7 @@ def _lost_in_matpower(case: Case, own: Network | None) -> list[str]:
             own is None and case.plants is not None
         ),
         "--rating-share is not applied to the rows of the source": bool(own and case.amendments.rating_share),
+        "the names of corridors and links are lost": own is None and bool(corridors.name or case.links.name),
         "the buses' positions are lost": case.buses.x is not None,
         "buses are numbered in their order, with their names in bus_name": own is None and not has_bus_numbers(case),
         f"the tables have no AC data: resistance, charging and reactive power are 0, and a bus with no kv is at "

@@ -28,21 +28,20 @@ def warnings_of(path, candidates=None):
 
 @pytest.mark.parametrize(
     ("name", "cost"),
-    [("dispatchable-load", 7), ("version-1", 0), ("zero-reactance", 10), ("open-switch", 10), ("matlab-code", 10)],
+    [
+        ("dispatchable-load", 7),
+        ("version-1", 0),
+        ("zero-reactance", 10),
+        ("open-switch", 10),
+        ("matlab-code", 10),
+        ("replace-column", 25),
+        ("dc-candidates", 10),
+    ],
 )
 def test_the_right_cost_is_proved(no_ray, name, cost):
     result = tepdist.solve(FAULTS / f"{name}.m")
     assert (result.status, result.cost) == ("optimal", cost)
     assert len(warnings_of(FAULTS / f"{name}.m")) == (name == "dispatchable-load")
-
-
-@pytest.mark.parametrize(
-    ("name", "words"), [("replace-column", 'line 15: column "replace"'), ("dc-candidates", "a candidate DC grid")]
-)
-def test_what_is_not_modelled_warns_that_the_answer_may_differ(name, words):
-    warnings = warnings_of(FAULTS / f"{name}.m")
-    assert warnings
-    assert all(words in warning and "the answer may differ" in warning for warning in warnings)
 
 
 @pytest.mark.parametrize(

@@ -45,6 +45,10 @@ def with_upgrades(case: Case, tables: Sequence[Table]) -> Case:
                 replaces[corridor] = _replaced(names, corridor, text)
             except ValueError as cause:
                 table.fault(row, "replaces", str(cause))
+                continue
+            if replaces[corridor] == NO_CORRIDOR:
+                place = table.where(np.arange(len(table)) == row)
+                table.remarks.warn(f"{place}: no other circuit stands on {case.label(corridor)}, so none is replaced")
     return replace(case, corridors=replace(case.corridors, replaces=replaces if replaces.max() >= 0 else None))
 
 
@@ -53,13 +57,11 @@ def _replaced(names: AssetNames, corridor: int, text: str) -> int:
     if text.casefold() == "yes":
         ends = (case.buses.name[end[corridor]] for end in (corridors.from_bus, corridors.to_bus))
         found = [other for other in case.between(*ends) if other != corridor and corridors.existing[other]]
-        if len(found) == 1:
-            return found[0]
-        if not found:
-            raise ValueError(f"no other corridor has a circuit on {case.label(corridor)} for this one to replace")
+        if len(found) < 2:
+            return found[0] if found else NO_CORRIDOR
         raise ValueError(
             f"corridors {listed(other + 1 for other in found)} all stand on {case.label(corridor)}, and only one can "
-            "be replaced; give its number in a table's column replaces"
+            "be replaced; name it in the column replaces of a table of candidates"
         )
     try:
         other = names.one(text, "circuit", prefer="standing").position

@@ -7,12 +7,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tepdist.formats.matpower.ac import write_ac, write_ac_circuits
+from tepdist.formats.matpower.assets import as_single_units
 from tepdist.formats.matpower.costs import POLYNOMIAL
+from tepdist.formats.matpower.dc_candidates import DC_CANDIDATES
 from tepdist.formats.matpower.matlab.script import Script
 from tepdist.formats.matpower.matlab.variables import Value
 from tepdist.formats.matpower.matrices import LAYOUTS, at, base_mva, closed_switches, matrix, rows_of, standing_branches
 from tepdist.problem.arrays import Floats, Ints
-from tepdist.problem.case import BASE_MVA, Case, Plants
+from tepdist.problem.case import BASE_MVA, Case, Links, Plants
 
 PLACEHOLDER_KV = 230.0  # AC programs divide by the base voltage, which a table does not give
 _BUS_NUMBER = re.compile("[1-9][0-9]{0,6}")  # MATPOWER allocates an index as long as the largest number
@@ -74,7 +76,7 @@ def network_of_script(case: Case, script: Script, candidates: Script | None) -> 
 
 def network_of_tables(case: Case, load_mw: Floats, plants: Plants) -> Network:
     """Each step of a cost curve is a generator with a linear cost."""
-    names, links = case.buses.name, case.links
+    names = case.buses.name
     numbered = has_bus_numbers(case)
     numbers = np.array(names, dtype=float) if numbered else np.arange(1.0, len(names) + 1)
     bus = rows_of(
@@ -97,12 +99,33 @@ def network_of_tables(case: Case, load_mw: Floats, plants: Plants) -> Network:
     costs = np.column_stack([plants.cost_per_mwh, plants.cost_per_hour])
     gencost = np.column_stack([np.tile([POLYNOMIAL, 0, 0, 2], (len(plants), 1)), costs])
     others = {"gencost": Value(0, numbers=gencost)} if costs.any() and not case.cost_faults else {}
+    return Network(
+        BASE_MVA,
+        bus,
+        gen,
+        _dcline_rows(case.links, numbers),
+        _circuits(case, numbers, BASE_MVA),
+        bus_names=() if numbered else names,
+        others=others,
+    )
+
+
+def build_links(network: Network, links: Links, units: Ints) -> None:
+    """In the network of a MATPOWER file, each candidate link that has `units` becomes a row of `dcline`."""
+    gone = [*DC_CANDIDATES]
+    if links.units and (new := units - links.units.existing).any():
+        network.dcline = np.vstack([network.dcline, _dcline_rows(as_single_units(links, new), network.bus[:, 0])])
+        gone += [name for name in network.others if name.startswith("dcline")]  # they have a row for each
+    network.others = {name: value for name, value in network.others.items() if name not in gone}
+
+
+def _dcline_rows(links: Links, numbers: Floats) -> Floats:
     idle_mw = np.clip(0, links.min_mw, links.max_mw)
 
     def delivered(flow_mw: Floats) -> Floats:
         return flow_mw * (1 - links.loss_fraction) - links.loss_mw
 
-    dcline = rows_of(
+    return rows_of(
         "dcline",
         len(links),
         fbus=numbers[links.from_bus],
@@ -116,15 +139,6 @@ def network_of_tables(case: Case, load_mw: Floats, plants: Plants) -> Network:
         Pmax=np.where(links.max_mw < 0, delivered(links.max_mw), links.max_mw),
         loss0=links.loss_mw,
         loss1=links.loss_fraction,
-    )
-    return Network(
-        BASE_MVA,
-        bus,
-        gen,
-        dcline,
-        _circuits(case, numbers, BASE_MVA),
-        bus_names=() if numbered else names,
-        others=others,
     )
 
 

@@ -1,6 +1,6 @@
 """Put a plan's dispatch into MATPOWER's matrices, so that a power flow there gives the flows that we report."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -22,6 +22,12 @@ class Operation(Protocol):
     def shed_mw(self) -> Floats: ...
     @property
     def link_mw(self) -> Floats: ...
+
+
+class Served(NamedTuple):
+    dispatch_mw: Floats
+    shed_mw: Floats
+    link_mw: Floats
 
 
 def set_operation(network: Network, operation: Operation, redispatch: bool, output_mw: Floats | None = None) -> None:

@@ -9,6 +9,7 @@ from tepdist.formats.limits import read_bytes
 from tepdist.formats.matpower.ac import read_ac, settle_ac
 from tepdist.formats.matpower.costs import read_costs
 from tepdist.formats.matpower.couplers import give_couplers_a_reactance
+from tepdist.formats.matpower.dc_candidates import dc_candidate_table
 from tepdist.formats.matpower.matlab.script import Script, read_script
 from tepdist.formats.matpower.matrices import (
     ISOLATED,
@@ -97,7 +98,10 @@ def network_tables(script: Script, remarks: Remarks) -> dict[str, Table]:
         remarks.notes.append(f"{script.place}, switch, line{'s' * (len(idle) > 1)} {listed(idle)}: open, so left out")
     if len(corridors) and np.isinf(corridors.numbers["capacity_mw"]).all():
         remarks.notes.append(f"{corridors.place}: no branch has a rateA, so none can be overloaded")
-    return {"buses": buses, "generators": generators, "corridors": corridors, "links": links}
+    tables = {"buses": buses, "generators": generators, "corridors": corridors, "links": links}
+    with remarks.gathering():
+        tables["new links"] = dc_candidate_table(script, remarks)
+    return tables
 
 
 def candidate_table(script: Script, default_base_mva: float, remarks: Remarks) -> Table:
@@ -106,7 +110,15 @@ def candidate_table(script: Script, default_base_mva: float, remarks: Remarks) -
         others := [other for other in LAYOUTS if other in script.values.keys() - {name}]
     ):
         remarks.warn(f"{script.place}: a file of candidates gives only its ne_branch, and not {listed(others)}")
-    return _branch_table(script, name, matrix(script, name), row_lines(script, name), base, remarks)
+    table = _branch_table(script, name, matrix(script, name), row_lines(script, name), base, remarks)
+    if len(table) and "replace" in (names := script.values[name].column_names):
+        replace = script.values[name].table()[:, names.index("replace")]
+        table.headers["replaces"], table.names["replaces"] = (
+            "replace",
+            ["yes" * (flag == 1) for flag in replace.tolist()],
+        )
+        table.refuse(~np.isin(replace, (0, 1)), "replaces", "is neither 0 nor 1")
+    return table
 
 
 def _table(script: Script, name: str, numbers: Floats, lines: list[int], remarks: Remarks) -> Table:

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from tepdist.formats.matpower.dc_candidates import DC_CANDIDATES
 from tepdist.formats.matpower.matlab.script import Script
 from tepdist.formats.matpower.matlab.variables import Value
 from tepdist.formats.matpower.matrices import (
@@ -34,7 +35,6 @@ _MEANINGS = {
     "A": "the user's own constraints",
     "N": "the user's own costs",
     "per_unit": "figures in per unit",
-    **dict.fromkeys(("busdc_ne", "branchdc_ne", "convdc_ne"), "a candidate DC grid"),
 }
 _STATUS = re.compile(r"(.*_)?(status|in_?service|active|available)", re.IGNORECASE)
 _DESCRIBES = re.compile(
@@ -53,7 +53,7 @@ def report_unread(script: Script, remarks: Remarks) -> None:
     _report_version(script, remarks)
     ignored = []
     for name, value in script.values.items():
-        if name in _HARMLESS or not (table := value.table()).size:
+        if name in (*_HARMLESS, *DC_CANDIDATES) or not (table := value.table()).size:
             continue
         place, kind = f"{script.place}, line {value.line}", name.split(".")[0]
         if name in LAYOUTS:
@@ -96,7 +96,7 @@ def _report_columns(script: Script, name: str, table: Floats, remarks: Remarks) 
     value = script.values[name]
     place, names = f"{script.place}, line {value.line}", list(map(powermodels_name, value.column_names))
     if name == "ne_branch":
-        extra = [at for at, column in enumerate(names) if column not in POWERMODELS_NAMES]
+        extra = [at for at, column in enumerate(names) if column not in (*POWERMODELS_NAMES, "replace")]
     else:
         extra = list(range(_known_width(script, name, table), table.shape[1]))
         if name == "branch" and any(
@@ -109,8 +109,7 @@ def _report_columns(script: Script, name: str, table: Floats, remarks: Remarks) 
     for at in extra if labelled or name != "ne_branch" else ():
         label = quoted(names[at]) if labelled else str(at + 1)
         if _column_may_matter(names[at] if labelled else "", table[:, at]):
-            effect = ": no candidate takes a standing circuit away" * (labelled and names[at] == "replace")
-            remarks.warn(f"{place}: column {label} of {name} is not read{effect}, {MAY_DIFFER}")
+            remarks.warn(f"{place}: column {label} of {name} is not read, {MAY_DIFFER}")
         else:
             ignored.append(label)
     if ignored:

@@ -11,7 +11,7 @@ from tepdist.formats.matpower.operation import set_references
 from tepdist.formats.numerals import plain
 from tepdist.formats.remarks import listed
 from tepdist.problem.arrays import Floats, Ints
-from tepdist.problem.case import Case
+from tepdist.problem.case import NO_CORRIDOR, Case
 
 _STATUS = at("branch", "status")
 _GENERATOR_COLUMNS = 21  # of version 2; some readers take a shorter row for version 1
@@ -23,6 +23,8 @@ def with_candidates(network: Network, case: Case, max_new: Ints, name: str) -> t
     corridor = np.arange(len(case.corridors))
     of_source = (corridor >= network.source_branches) & (corridor < network.source_rows)
     rows = np.column_stack([network.circuit, case.corridors.cost])
+    if case.corridors.replaces is not None:
+        rows = np.column_stack([rows, case.corridors.replaces != NO_CORRIDOR])
     ne_branch = np.repeat(rows, np.where(of_source, 1, max_new), axis=0)
     branch = _branch(network, case.corridors.existing)
     if not network.source_rows:
@@ -87,7 +89,8 @@ def _text(network: Network, branch: Floats, ne_branch: Floats, name: str, stale:
 
 def _matrix(field: str, rows: Floats) -> Iterator[str]:
     yield ""
-    yield "\t".join(["%column_names%", *POWERMODELS_NAMES] if field == "ne_branch" else ["%", *LAYOUTS[field]])
+    names = (*POWERMODELS_NAMES, "replace")[: rows.shape[1]]
+    yield "\t".join(["%column_names%", *names] if field == "ne_branch" else ["%", *LAYOUTS[field]])
     yield f"mpc.{field} = {_literal(rows)};"
 
 

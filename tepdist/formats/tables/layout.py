@@ -184,6 +184,8 @@ def _is_data(block: Block, row: int, bus_names: Collection[Cell], last: bool = F
         name = str(named["scenario"])
         is_caption = last and mentions(name, f"{NETWORK} bus nodes data dados datos table tabela tabla")
         return not (is_caption or _FOOTNOTE.match(name) or name.lower() in _TOTALS)
+    if block.schema is PLAN and named.keys() == {"name"} and "units" in block.columns():  # whose count is missing
+        return not (last or _FOOTNOTE.match(name := str(named["name"])) or name.lower() in _TOTALS)
     if block.schema in (RULES, OUTAGE_SETS):  # a rule that lacks its assets is a fault, and no heading
         begun = bool(named) and not last and not _FOOTNOTE.match(str(filled(cells)[0])) and "name" not in named
         return begun or (len(named) > 1 and not (last and _names_a_count(filled(cells)) and "rule" not in named))
