@@ -9,7 +9,7 @@ from typing import Any
 
 from tepdist.api.methods import Method, planner_maker, resumed_method
 from tepdist.api.options import (
-    CorridorName,
+    AssetName,
     DefaultTime,
     Duration,
     address_of,
@@ -20,7 +20,7 @@ from tepdist.api.options import (
     units_of,
     workers_of,
 )
-from tepdist.api.plans import PlanSource, plan_from, starts_from
+from tepdist.api.plans import PlanSource, alternatives_from, plan_from, starts_from
 from tepdist.formats.cases import read_case
 from tepdist.problem.case import Amendments, Case
 from tepdist.problem.errors import InputError
@@ -51,8 +51,8 @@ def solve(
     objective: Objective = "investment",
     lifetime: float | None = None,
     hours: float | None = None,
-    forbid: Sequence[CorridorName] = (),
-    require: Sequence[CorridorName] = (),
+    forbid: Sequence[AssetName] = (),
+    require: Sequence[AssetName] = (),
     reinforce: int | None = None,
     circuit_cost: float | None = None,
     cost_per_km: float | None = None,
@@ -133,14 +133,18 @@ def check(
     objective: Objective = "investment",
     lifetime: float | None = None,
     hours: float | None = None,
-    forbid: Sequence[CorridorName] = (),
-    require: Sequence[CorridorName] = (),
+    forbid: Sequence[AssetName] = (),
+    require: Sequence[AssetName] = (),
     reinforce: int | None = None,
     circuit_cost: float | None = None,
     cost_per_km: float | None = None,
     rating_share: float | None = None,
+    ac: bool = False,
 ) -> CheckResult:
-    """Whether a plan holds. It is a result, a run folder, a plan file, or rows such as those of `Result.plan`."""
+    """Whether a plan holds. It is a result, a run folder, a plan file, or rows such as those of `Result.plan`.
+
+    With `ac`, the result's `ac` says whether it also passes an AC power flow.
+    """
     flags: dict[str, Any] = {"model": model, "redispatch": redispatch, "greenfield": greenfield, "security": security}
     flags |= {"shed_cost": shed_cost, "max_new": max_new, "discount_rate": discount_rate}
     flags |= {"objective": objective, "lifetime": lifetime, "hours": hours}
@@ -148,4 +152,4 @@ def check(
     study = study_of(case, forbid=forbid, require=require, **flags)
     notes: list[str] = []
     built = plan_from(plan, study, notes)
-    return CheckResult.of(study, built, notes)
+    return CheckResult.of(study, built, notes, ac, alternatives_from(plan, study) if ac else ())

@@ -8,16 +8,18 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
+from tepdist.formats.asset_names import AssetNames
 from tepdist.formats.cases import read_case
 from tepdist.problem.amendments import amended
-from tepdist.problem.case import Amendments, Case
+from tepdist.problem.assets import NO_ASSET, Assets, assets_of
+from tepdist.problem.case import Amendments, Asset, Case
 from tepdist.problem.errors import InputError
 from tepdist.problem.study import Study
 from tepdist.store.records import Settings
 
 Duration = float | str
-CorridorName = str | int
-"""A corridor's number or `A-B`; for `require`, with `:N` after it where more than one circuit is needed."""
+AssetName = str | int
+"""An asset's name, or a corridor's number or `A-B`; for `require`, with `:N` after it for more than one unit."""
 
 UNIT_SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 SPAN = r"(\d+\.?\d*|\.\d+)\s*(min|[smhd]|$)\s*"
@@ -40,8 +42,8 @@ def study_of(
     discount_rate: float | None = None,
     lifetime: float | None = None,
     hours: float | None = None,
-    forbid: Sequence[CorridorName] = (),
-    require: Sequence[CorridorName] = (),
+    forbid: Sequence[AssetName] = (),
+    require: Sequence[AssetName] = (),
     **flags: Any,
 ) -> Study:
     if not isinstance(case, Case):
@@ -51,8 +53,9 @@ def study_of(
         fixed = case.buses.gen_mw is not None or any(scenario.gen_mw is not None for scenario in case.scenarios)
         redispatch = case.prefers_redispatch or not fixed
     faults: list[str] = []
-    forbidden = {corridor for name in _listed(forbid) for corridor in _corridors(case, "forbid", name, faults)}
-    required = [pair for name in _listed(require) for pair in _requirement(case, name, faults)]
+    names, assets = AssetNames(case), assets_of(case)
+    forbidden = {asset for name in _listed(forbid) for asset in _forbidden(names, assets, name, faults)}
+    required = [pair for name in _listed(require) for pair in _required(names, assets, name, faults)]
     faults += _number_faults(("shed-cost", shed_cost, 0, math.inf), ("discount-rate", discount_rate, 0, math.inf))
     faults += _number_faults(("max-new", max_new, 0, MOST_CIRCUITS), kind=Integral)
     faults += [
@@ -166,37 +169,47 @@ def _plain(kind: type, value: Any) -> Any:
     return None if value is None else kind(value)
 
 
-def _listed(names: Sequence[CorridorName] | CorridorName) -> list[str]:
+def _listed(names: Sequence[AssetName] | AssetName) -> list[str]:
     return [str(name).strip() for name in (names if isinstance(names, list | tuple | set) else [names])]
 
 
-def _corridors(case: Case, flag: str, name: str, faults: list[str]) -> list[int]:
-    if name.isdecimal():
-        if 1 <= int(name) <= len(case.corridors):
-            return [int(name) - 1]
-        faults.append(f"--{flag} {name}: {case.name} has corridors 1 to {len(case.corridors)}")
+def _forbidden(names: AssetNames, assets: Assets, name: str, faults: list[str]) -> list[int]:
+    try:
+        found = names.find(name)
+    except ValueError as cause:
+        faults.append(f"--forbid {_shown(name)}: {cause}")
         return []
-    # A bus's name may have hyphens of its own.
-    splits = [(name[:at].strip(), name[at + 1 :].strip()) for at, letter in enumerate(name) if letter == "-"]
-    readings = [found for ends in splits if (found := case.between(*ends))]
-    if len(readings) == 1:
-        return readings[0]
-    if readings:
-        cause = "it can be read as more than one pair of buses; give the corridor's number"
-    elif any(set(ends) <= set(case.buses.name) for ends in splits):
-        cause = "no corridor joins those buses"
-    else:
-        cause = f"give two buses of {case.name}, as in {case.label(0)}, or a corridor's number"
-    faults.append(f'--{flag} "{name}": {cause}')
-    return []
+    return _positions(names, assets, "forbid", name, found, faults)
 
 
-def _requirement(case: Case, text: str, faults: list[str]) -> list[tuple[int, int]]:
+def _required(names: AssetNames, assets: Assets, text: str, faults: list[str]) -> list[tuple[int, int]]:
     counted = re.fullmatch(r"(.*?)\s*:\s*(\d{1,6})", text)
-    name, circuits = (counted[1], int(counted[2])) if counted else (text, 1)
-    corridors = _corridors(case, "require", name, faults)
-    if len(corridors) > 1:
-        numbers = " and ".join(str(corridor + 1) for corridor in corridors)
-        example = f"{corridors[0] + 1}:{circuits}"
+    name, units = (counted[1], int(counted[2])) if counted else (text, 1)
+    with suppress(ValueError):  # a name may itself end as a count does
+        name, units = (text, 1) if counted and names.find(text) else (name, units)
+    try:
+        found = names.find(name)
+    except ValueError as cause:
+        faults.append(f"--require {_shown(name)}: {cause}")
+        return []
+    if len(found) > 1:
+        with suppress(ValueError):
+            found = [names.one(name)]
+    if len(found) > 1:
+        numbers, example = " and ".join(str(at + 1) for _, at in found), f"{found[0].position + 1}:{units}"
         faults.append(f'--require "{text}": corridors {numbers} join those buses; give a number, as in {example}')
-    return [(corridor, circuits) for corridor in corridors]
+    return [(asset, units) for asset in _positions(names, assets, "require", name, found, faults)]
+
+
+def _positions(
+    names: AssetNames, assets: Assets, flag: str, name: str, found: list[Asset], faults: list[str]
+) -> list[int]:
+    positions = list(map(assets.position, found))
+    if NO_ASSET in positions:
+        cause = f"{names.case.name} can build no more of that {found[0].kind}, whose max_new is 0"
+        faults.append(f"--{flag} {_shown(name)}: {cause}" + "; what stands is always kept" * (flag == "forbid"))
+    return positions
+
+
+def _shown(name: str) -> str:
+    return name if name.isdecimal() else f'"{name}"'

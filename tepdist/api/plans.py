@@ -9,11 +9,13 @@ from typing import Any, TypeAlias
 import numpy as np
 import pyarrow as pa
 
+from tepdist.formats.asset_names import KINDS, AssetNames
 from tepdist.formats.plans import read_plan
 from tepdist.formats.sheets.results import plan_entries
 from tepdist.problem.arrays import Plan
+from tepdist.problem.assets import NO_ASSET
 from tepdist.problem.case import Case
-from tepdist.problem.entries import entries_of, plan_of
+from tepdist.problem.entries import asset_entries_of, entries_of, plan_of
 from tepdist.problem.errors import InputError
 from tepdist.problem.study import Study
 from tepdist.store.reader import SavedRun, read_run
@@ -39,7 +41,7 @@ def plan_from(source: PlanSource, study: Study, notes: list[str]) -> Plan:
     elif isinstance(source, str | Path):
         return read_plan(source, study, notes=notes)
     elif isinstance(source, Mapping):
-        rows, place = plan_entries(source, "the plan"), "the plan"
+        rows, place = [*plan_entries(source, "the plan"), *(source.get("assets") or ())], "the plan"
     else:
         rows, place = rows.to_pylist() if isinstance(source, pa.Table) else list(rows), "the plan"
     plan, faults = _placed(rows, study)
@@ -53,13 +55,25 @@ def plan_from(source: PlanSource, study: Study, notes: list[str]) -> Plan:
     return plan
 
 
+def alternatives_from(source: PlanSource, study: Study) -> list[Plan]:
+    """Those that a run lists, with its best plan first. No other source has any."""
+    run = _run_of(source)
+    placed = [_placed(_rows_of(run, found.plan), study) for found in run.alternatives] if run else []
+    for number, (_, faults) in enumerate(placed, 1):
+        if run and faults:
+            raise InputError(*(f"{run.folder}, alternative {number}, {fault}" for fault in faults))
+    return [plan for plan, _ in placed]
+
+
 def starts_from(source: PlanSource, study: Study, notes: list[str]) -> list[Plan]:
-    """All of a run's plans, less whatever this study has no corridor for or does not allow."""
+    """All of a run's plans, less whatever this study has no asset for or does not allow."""
     run = _run_of(source)
     if run and run.plans:
         placed = [_placed(_rows_of(run, found.plan), study) for found in run.plans]
         if placed[0][1] and not placed[0][0].any():
-            raise InputError(f"--start {run.folder}: {study.case.name} has none of the corridors that its plan uses")
+            raise InputError(
+                f"--start {run.folder}: {study.case.name} has none of the {'assets' if run.study.assets.others else 'corridors'} that its plan uses"
+            )
         notes += run.damage + [f"left out of the start from {run.folder}, {fault}" for fault in placed[0][1]]
         plans = [plan for plan, _ in placed]
     else:
@@ -75,19 +89,37 @@ def _run_of(source: PlanSource) -> SavedRun | None:
 
 
 def _rows_of(run: SavedRun, plan: Plan) -> list[Row]:
-    return [asdict(entry) for entry in entries_of(run.study, plan)]
+    return [asdict(entry) for entry in (*entries_of(run.study, plan), *asset_entries_of(run.study, plan))]
 
 
 def _placed(rows: list[Row], study: Study) -> tuple[Plan, list[str]]:
-    builds, faults = [], []
+    builds, faults, names = [], [], AssetNames(study.case)
     for number, row in enumerate(rows, 1):
         try:
+            if isinstance(row, Mapping) and row.get("circuits") is None and row.get("name") is not None:
+                builds.append((*_units_of(row, study, names), _year_of(row)))
+                continue
             if not isinstance(row, Mapping) or not _is_count(row.get("circuits")):
                 raise ValueError('"circuits" must be a whole number, 0 or more')
             builds.append((_corridor_of(row, study.case), int(row["circuits"]), _year_of(row)))
         except ValueError as fault:
             faults.append(f"row {number}: {fault}")
     return plan_of(study, builds), faults
+
+
+def _units_of(row: Row, study: Study, names: AssetNames) -> tuple[int, int]:
+    name, kind = str(row["name"]), row.get("kind")
+    if kind is not None and str(kind) not in KINDS:
+        raise ValueError(f'"kind" must be circuit, generator, link or storage, not "{kind}"')
+    if not _is_count(row.get("units")):
+        raise ValueError('"units" must be a whole number, 0 or more')
+    try:
+        asset = study.assets.position(names.one(name, kind and KINDS[kind]))
+    except ValueError as cause:
+        raise ValueError(f'"{name}": {cause}') from None
+    if asset == NO_ASSET and row["units"]:
+        raise ValueError(f'"{name}" cannot be built in {study.case.name}, where its max_new is 0')
+    return asset, int(row["units"])
 
 
 def _corridor_of(row: Row, case: Case) -> int:

@@ -17,10 +17,11 @@ def check(
     plan: Annotated[Path, Argument(metavar="PLAN", help="A run folder or a plan file.")],
     flags: StudyFlags,
     tables: Annotated[Path | None, Option(metavar="DIR", help="Write flows, prices and more there, as CSV.")] = None,
+    ac: Annotated[bool, Option("--ac", help="Also run AC power flows, at the plan's dispatch.")] = False,
     json: Json = False,
 ) -> None:
     """Check whether a plan holds."""
-    from tepdist.api.plans import plan_from
+    from tepdist.api.plans import alternatives_from, plan_from
     from tepdist.views.printed import check_lines
     from tepdist.views.result import CheckResult, check_json
     from tepdist.views.table_files import claim_folder, write_tables
@@ -31,13 +32,13 @@ def check(
     tell(notes)
     if tables is not None:
         claim_folder(tables)  # now, since the check may be long
-    checked = CheckResult.of(study, built, notes)
+    checked = CheckResult.of(study, built, notes, ac, alternatives_from(plan, study) if ac else ())
     if tables is not None:
         with unwinding(TIDY_SECONDS):
             write_tables(checked._tables, tables)
         tell([f"the tables are in {shell_word(tables)}"])
     print_json(check_json(checked)) if json else print(*check_lines(study, checked), sep="\n")
-    raise Exit(0 if checked.holds else 1)
+    raise Exit(0 if checked.holds and (checked.ac is None or checked.ac.passes) else 1)
 
 
 @with_study_flags

@@ -53,16 +53,17 @@ class StudyFlags:
             str, Option(metavar="investment|total", help="The total adds the cost of generation over all hours.")
         ] = "investment",
         lifetime: Annotated[
-            float | None, Option(metavar="YEARS", help="Turn each circuit's cost into a yearly charge over this life.")
+            float | None,
+            Option(metavar="YEARS", help="Turn each cost of building into a yearly charge over this life."),
         ] = None,
         hours: Annotated[
             float | None, Option(metavar="H", help="How long a case with one snapshot lasts. Default: 8760.")
         ] = None,
         forbid: Annotated[
-            list[str] | None, Option(metavar="A-B", help="Build nothing between two buses, or on a numbered corridor.")
+            list[str] | None, Option(metavar="A-B|NAME", help="Build nothing between two buses, or of that asset.")
         ] = None,
         require: Annotated[
-            list[str] | None, Option(metavar="A-B:N", help="Build at least N circuits there. Both may be repeated.")
+            list[str] | None, Option(metavar="A-B:N|NAME:N", help="Build at least N of it. Both may be repeated.")
         ] = None,
         candidates: Annotated[Path | None, Option(metavar="FILE", help="Further circuits to choose from.")] = None,
         reinforce: Annotated[

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from tepdist.operation import claimant_of
 from tepdist.problem.arrays import Floats, Ints, Plan
+from tepdist.problem.assets import Fleet
 from tepdist.problem.states import Claimant
 from tepdist.problem.study import Study
 from tepdist.views.totals import YearTotals, summed
@@ -34,6 +36,9 @@ class Flows(NamedTuple):
     link_mw: Floats
     flow_mw: Floats
     loading: Floats
+    worst_shed_mw: Floats  # in all, intact or after an outage
+    storage_mw: Floats  # that each store gives out
+    start_mwh: Floats  # that it holds as the state begins
 
 
 class PlanOperation:
@@ -44,6 +49,11 @@ class PlanOperation:
         self._verdict: Verdict | None = None
         self._kept: list[PricedBlock] | None = None
         self._years: list[YearTotals] | None = None
+
+    @cached_property
+    def fleets(self) -> list[Fleet]:
+        """What stands in each period."""
+        return [self.study.fleet(row) for row in self.plan]
 
     def verdict(self, deadline: float = math.inf) -> "Verdict":
         from tepdist.verify.check import check_plan
@@ -63,7 +73,7 @@ class PlanOperation:
 
     def years(self, deadline: float = math.inf) -> list[YearTotals]:
         if self._years is None:
-            years = [YearTotals(self.study) for _ in self.study.years]
+            years = [YearTotals(self.study, fleet) for fleet in self.fleets]
             for block in self.blocks(deadline=deadline):
                 years[self.study.timeline.period[block.states[0]]].add(block)
             self._years = years
@@ -80,7 +90,11 @@ class PlanOperation:
         dispatch_mw = summed(block.generation_mw, timeline.plants.bus, len(self.study.case.buses))
         at_buses = timeline.conditions(block.states).load_mw, dispatch_mw, block.shed_mw
         period = int(timeline.period[block.states[0]])
-        return Flows(period, block.states, *at_buses, block.link_mw, block.flow_mw, block.loading)
+        one_way, hours = np.sqrt(self.study.case.storage.efficiency), timeline.duration_h[block.states, None]
+        start_mwh = block.held_mwh - hours * (one_way * block.charge_mw - block.discharge_mw / one_way)
+        stored = block.discharge_mw - block.charge_mw, start_mwh
+        figures = block.link_mw, block.flow_mw, block.loading, block.worst_shed_mw
+        return Flows(period, block.states, *at_buses, *figures, *stored)
 
     def _priced(self, states: Ints | None, deadline: float) -> Iterator["PricedBlock"]:
         from tepdist.verify.pricing import priced_blocks
@@ -106,7 +120,8 @@ def claimant_for(study: Study, plan: Plan) -> Claimant | None:
 def _verdict_flows(study: Study, verdict: "Verdict") -> Iterator[Flows]:
     for position, (state, served) in enumerate(zip(study.states, verdict.states, strict=True)):
         rows = state.load_mw, served.dispatch_mw, served.shed_mw, served.link_mw, served.flow_mw, served.loading
-        yield Flows(state.period, np.array([position]), *(row[None] for row in rows))
+        rest = np.array([served.load_shed_mw]), np.zeros((1, 0)), np.zeros((1, 0))
+        yield Flows(state.period, np.array([position]), *(row[None] for row in rows), *rest)
 
 
 def peak_states(study: Study) -> Ints:

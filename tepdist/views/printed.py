@@ -9,11 +9,15 @@ from tepdist.problem.quoting import one_line, shell_word
 from tepdist.problem.study import Study
 from tepdist.problem.warnings import PREFIX
 from tepdist.store.reader import SavedRun
+from tepdist.views.ac import AcResult
+from tepdist.views.ac_words import CAUSES, summary_lines, where_words
+from tepdist.views.assets import corridor_remark
 from tepdist.views.result import CheckResult, Result
 from tepdist.views.words import assumptions, clock, cost_lines, figure, headline, percent, run_warnings, why_it_stopped
 
 SHOWN_EVENTS = 10
 SHOWN_FLOWS = 5
+SHOWN_FAULTS = 8
 
 
 def table_text(rows: Sequence[dict[str, Any]]) -> str:
@@ -39,9 +43,13 @@ def warning_lines(warnings: Iterable[str]) -> list[str]:
 def result_lines(result: Result) -> Iterator[str]:
     run = result._run
     if result.plan.num_rows:
-        yield from ("", table_text(result.plan.to_pylist()))
+        yield from ("", table_text(_with_remarks(run.study, result.plan.to_pylist())))
     elif result.cost is not None:
         yield from ("", "No new circuit is needed.")
+    if result.assets.num_rows:
+        yield from ("", table_text(result.assets.to_pylist()))
+    elif result.cost is not None and run.study.assets.others:
+        yield from ("", "No generator, link or storage is built.")
     if result.alternatives:
         yield from ("", *_alternative_lines(run))
     yield from ("", headline(run))
@@ -94,6 +102,43 @@ def check_lines(study: Study, checked: CheckResult) -> Iterator[str]:
     elif fullest := _fullest(checked):
         rows = [row | {"flow_mw": round(row["flow_mw"], 1), "loading": percent(row["loading"])} for row in fullest]
         yield from ("", "The fullest corridors:", table_text(rows))
+    if checked.ac is not None:
+        yield from ("", *_ac_lines(study, checked.ac))
+
+
+def _with_remarks(study: Study, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    remarks = [corridor_remark(study, row["corridor"] - 1) for row in rows]
+    return [row | {"": remark} for row, remark in zip(rows, remarks, strict=True)] if any(remarks) else rows
+
+
+def _ac_lines(study: Study, ac: AcResult) -> Iterator[str]:
+    def shown(value: float | None, scale: float, form: str) -> str:
+        return "-" if value is None else form.format(scale * value)
+
+    yield from map(one_line, summary_lines(study, ac))
+    lists = {
+        "Power flows that do not converge": [(row, {}) for row in ac.power_flows.to_pylist() if not row["converged"]],
+        "Overloads": [
+            (
+                row,
+                {name: row[name] for name in ("corridor", "from_bus", "to_bus")}
+                | {name: shown(row[name], 100, "{:.1f} %") for name in ("loading", "dc_loading", "before")},
+            )
+            for row in ac.overloads.to_pylist()
+        ],
+        "Voltages": [
+            (row, {"bus": row["bus"]} | {n: shown(row[n], 1, "{:.3f}") for n in ("voltage_pu", "limit_pu", "before")})
+            for row in ac.voltage_violations.to_pylist()
+        ],
+    }
+    for title, found in lists.items():
+        places = [where_words(row) for row, _ in found[:SHOWN_FAULTS]]
+        rows = [
+            cells | {"cause": CAUSES[row["cause"]]} | ({"where": place} if any(places) else {})
+            for (row, cells), place in zip(found, places, strict=False)
+        ]
+        more = f", {SHOWN_FAULTS} of {len(found):,} (--json has all)" * (len(found) > SHOWN_FAULTS)
+        yield from ("", f"{title}{more}:", table_text(rows)) if rows else ()
 
 
 def _fullest(checked: CheckResult) -> list[dict[str, Any]]:
@@ -129,15 +174,17 @@ def _shedding_lines(shed_mw: float | None) -> list[str]:
 
 def _alternative_lines(run: SavedRun) -> Iterator[str]:
     (best, *others), study = run.alternatives, run.study
+    corridors, mixed = len(study.case.corridors), bool(study.assets.others)
     proved = "it is proved that none is missing" if run.summary.listed_all else "there may be others"
     yield f"Plans within {100 * run.settings.within:g} % of the best: {1 + len(others)}; {proved}."
     if others:
-        yield "Each differs from the best by these circuits, on these corridors:"
+        yield f"Each differs from the best by these circuits, on these corridors{', and these units' * mixed}:"
     for found in others:
         change = np.diff(found.plan - best.plan, axis=0, prepend=0)
         words = [
-            f"{change[period, corridor]:+d} on {corridor + 1} ({study.case.label(corridor)})"
+            f"{change[period, asset]:+d} "
+            + (f"on {asset + 1} ({study.case.label(asset)})" if asset < corridors else study.words_for(asset))
             + (f" in year {study.years[period]}" if len(study.years) > 1 else "")
-            for period, corridor in np.argwhere(change).tolist()
+            for period, asset in np.argwhere(change).tolist()
         ]
-        yield f"  {figure(found.cost)}: {', '.join(words)}"
+        yield f"  {figure(found.cost)}: {one_line(', '.join(words))}"

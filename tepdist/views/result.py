@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cached_property
 from html import escape
 from pathlib import Path
@@ -12,25 +12,39 @@ import numpy as np
 import pyarrow as pa
 
 from tepdist.problem.arrays import Plan
-from tepdist.problem.entries import entries_of
 from tepdist.problem.study import Study
 from tepdist.problem.warnings import study_warnings, warnings_among
 from tepdist.store.pool import Found
 from tepdist.store.reader import SavedRun
 from tepdist.store.records import Status, Step, Tally
-from tepdist.store.tables import REAL, WHOLE, records_table
+from tepdist.store.tables import records_table
+from tepdist.views.ac import AcResult, ac_json, refuse_without_ac
+from tepdist.views.assets import assets_table, plan_table
 from tepdist.views.operation import PlanOperation, peak_states
 from tepdist.views.outcome import outcome_of
-from tepdist.views.tables import CORRIDOR, PlanTables, WithTables
+from tepdist.views.tables import PlanTables
+from tepdist.views.with_tables import WithTables
 from tepdist.views.words import cost_lines, figure, headline, network_gap, run_warnings, why_it_stopped
 
 COSTS_OF_OPERATION = "operating_cost", "copper_plate_cost"
 SHED_DECIMALS = 6
 
 
-class Alternative(NamedTuple):
+class _Pair(NamedTuple):
     cost: float
     plan: pa.Table
+
+
+class Alternative(_Pair):
+    """It unpacks as `cost, plan`, so its `assets` are an attribute alone."""
+
+    assets: pa.Table
+
+    @classmethod
+    def of(cls, study: Study, found: Found) -> Self:
+        alternative = cls(found.cost, plan_table(study, found.plan))
+        alternative.assets = assets_table(study, found.plan)
+        return alternative
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +60,20 @@ class CheckResult(WithTables):
     copper_plate_cost: float | None
     warnings: tuple[str, ...]
     _tables: PlanTables = field(repr=False)
+    assets: pa.Table = field(repr=False)
+    ac: AcResult | None = None
 
     @classmethod
-    def of(cls, study: Study, plan: Plan, notes: Sequence[str] = ()) -> Self:
-        """`notes` are those on how the plan was read."""
+    def of(
+        cls, study: Study, plan: Plan, notes: Sequence[str] = (), ac: bool = False, alternatives: Sequence[Plan] = ()
+    ) -> Self:
+        """`notes` are those on how the plan was read. The `alternatives` are for the AC check."""
+        if ac:
+            refuse_without_ac(study)
         operation, warnings = PlanOperation(study, plan), study_warnings(study, *warnings_among(notes))
-        return cls(*outcome_of(operation), _copper_plate_cost(study), warnings, PlanTables(study, operation))
+        figures, tables = (*outcome_of(operation), _copper_plate_cost(study)), PlanTables(study, operation)
+        in_ac = AcResult.of(operation, alternatives) if ac else None
+        return cls(*figures, (*warnings, *(in_ac.warnings if in_ac else ())), tables, assets_table(study, plan), in_ac)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,12 +114,15 @@ class Result(WithTables):
 
     @cached_property
     def plan(self) -> pa.Table:
-        study, plans = self._run.study, self._run.plans
-        return plan_table(study, plans[0].plan if plans else np.zeros(study.shape, np.int64))
+        return plan_table(self._run.study, self._best)
+
+    @cached_property
+    def assets(self) -> pa.Table:
+        return assets_table(self._run.study, self._best)
 
     @cached_property
     def alternatives(self) -> tuple[Alternative, ...]:
-        return tuple(Alternative(one.cost, plan_table(self._run.study, one.plan)) for one in self._run.alternatives)
+        return tuple(Alternative.of(self._run.study, one) for one in self._run.alternatives)
 
     @cached_property
     def load_shed_mw(self) -> float | None:
@@ -113,6 +138,10 @@ class Result(WithTables):
     @property
     def strategies(self) -> pa.Table:
         return records_table(Tally, self._run.strategies)
+
+    @property
+    def _best(self) -> Plan:
+        return self._run.plans[0].plan if self._run.plans else np.zeros(self._run.study.shape, np.int64)
 
     @cached_property
     def _operation(self) -> PlanOperation | None:
@@ -130,8 +159,10 @@ class Result(WithTables):
         costs = [] if self.cost is None else cost_lines(self._run.study, self.cost, self.investment or 0.0)
         lines = [headline(self._run), *costs, why_it_stopped(self._run), *self.reasons]
         warnings = "".join(f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in self.warnings)
-        rows = [row("th", self.plan.column_names), *(row("td", entry.values()) for entry in self.plan.to_pylist())]
-        table = f"<table>{''.join(rows)}</table>" if self.plan.num_rows else ""
+        table = ""
+        for built in filter(len, (self.plan, self.assets)):
+            rows = [row("th", built.column_names), *(row("td", entry.values()) for entry in built.to_pylist())]
+            table += f"<table>{''.join(rows)}</table>"
         name = escape(self._run.study.case.name)
         return f"<p><b>{name}</b><br>{'<br>'.join(map(escape, lines))}</p>{warnings}{table}"
 
@@ -144,9 +175,9 @@ def result_json(result: Result) -> dict[str, Any]:
     elif run.study.shed_cost is not None:
         names.append("investment")
     fields = {name: getattr(result, name) for name in names}
-    fields |= {"run_dir": str(result.run_dir), "plan": result.plan.to_pylist(), "warnings": list(result.warnings)}
+    fields |= {"run_dir": str(result.run_dir), **_built(result), "warnings": list(result.warnings)}
     if run.settings.listing:
-        fields["alternatives"] = [{"cost": cost, "plan": plan.to_pylist()} for cost, plan in result.alternatives]
+        fields["alternatives"] = [{"cost": one.cost, **_built(one)} for one in result.alternatives]
         fields["alternatives_complete"] = result.alternatives_complete
     return fields | ({"reasons": list(result.reasons)} if result.reasons else {})
 
@@ -166,12 +197,12 @@ def check_json(checked: CheckResult) -> dict[str, Any]:
     names = ["holds", "cost", "investment", "load_shed_mw", "failure", *(COSTS_OF_OPERATION if study.economic else ())]
     peaks = None if study.case.snapshots is None else peak_states(study)
     lists = {name: tables.part(name, peaks).to_pylist() for name in tables.names}
-    return {name: getattr(checked, name) for name in names} | lists | {"warnings": list(checked.warnings)}
+    fields = {name: getattr(checked, name) for name in names} | {"assets": checked.assets.to_pylist()} | lists
+    return fields | {"warnings": list(checked.warnings)} | ({} if checked.ac is None else {"ac": ac_json(checked.ac)})
 
 
-def plan_table(study: Study, plan: Plan) -> pa.Table:
-    columns = CORRIDOR | {"cost": REAL} | ({} if study.years == (None,) else {"year": WHOLE})
-    return pa.Table.from_pylist([asdict(entry) for entry in entries_of(study, plan)], pa.schema(columns))
+def _built(result: Result | Alternative) -> dict[str, Any]:
+    return {"plan": result.plan.to_pylist(), "assets": result.assets.to_pylist()}
 
 
 def _copper_plate_cost(study: Study) -> float | None:

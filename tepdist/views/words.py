@@ -1,5 +1,6 @@
 """A run's figures and outcome in words."""
 
+from tepdist.problem.case import Asset
 from tepdist.problem.study import Study
 from tepdist.problem.warnings import study_warnings
 from tepdist.store.reader import SavedRun
@@ -67,16 +68,17 @@ def span_words(study: Study) -> str:
     """Which years the snapshots of a total cost stand for."""
     years = [year for year in study.years if year is not None]
     charge = "its cost" if study.lifetime is None else "the annuity of its cost"
+    noun = "circuit or unit" if study.assets.others else "circuit"
     if len(years) < 2:
         hours = figure(float(study.timeline.hours.sum()))
-        return f"Costs are for {hours} hours, for which each new circuit is charged {charge}."
+        return f"Costs are for {hours} hours, for which each new {noun} is charged {charge}."
     spans = [
         f"year {year} stands for " + ("itself" if following == year + 1 else f"{year} to {following - 1}")
         for year, following in zip(years, [*years[1:], years[-1] + 1], strict=True)
     ]
     return (
         f"Costs are for years {years[0]} to {years[-1]}, discounted to the first: {', '.join(spans)}. "
-        f"A new circuit is charged {charge} in each of those years in which it stands."
+        f"A new {noun} is charged {charge} in each of those years in which it stands."
     )
 
 
@@ -89,7 +91,11 @@ def run_warnings(run: SavedRun) -> tuple[str, ...]:
 
 
 def assumptions(study: Study) -> list[str]:
-    label, unit = study.case.label, "MWh" if study.by_snapshots else "MW"
+    def place(asset: int) -> str:
+        kind, at = study.assets[asset]
+        return f"on {study.case.name_of(Asset(kind, at))}" if kind == "circuit" else f"of {study.words_for(asset)}"
+
+    unit, rules = "MWh" if study.economic or study.case.snapshots else "MW", len(study.case.rules)
     phrases = [
         "least total cost" if study.economic else "",
         _snapshot_words(study),
@@ -101,9 +107,12 @@ def assumptions(study: Study) -> list[str]:
         *_amendment_words(study),
         "" if study.security == "none" else f"{study.security} security",
         "" if study.discount_rate is None else f"discount rate {100 * study.discount_rate:g} %",
-        "" if study.lifetime is None else f"circuits paid off over {study.lifetime:g} years",
-        *dict.fromkeys(f"nothing built on {label(corridor)}" for corridor in study.forbid),
-        *(f"at least {circuits} new on {label(corridor)}" for corridor, circuits in study.require),
+        ""
+        if study.lifetime is None
+        else f"{'all' if study.assets.others else 'circuits'} paid off over {study.lifetime:g} years",
+        *dict.fromkeys(f"nothing built {place(asset)}" for asset in study.forbid),
+        *(f"at least {units} new {place(asset)}" for asset, units in study.require),
+        f"{rules} rule{'s' * (rules > 1)}" if rules else "",
     ]
     return [phrase for phrase in phrases if phrase]
 
