@@ -129,12 +129,15 @@ def stop(run: RunFolder) -> None:
 def report(
     run: RunFolder,
     out: Annotated[Path | None, Option(metavar="FILE.html", help="Default: report.html in the run folder.")] = None,
+    ac: Annotated[
+        bool | None, Option("--ac/--no-ac", help="Show the AC check. Default: where there are AC data, if it is quick.")
+    ] = None,
 ) -> None:
     """Write a run's plan, reasons and progress as one web page."""
     from tepdist.views.report import write_report
 
     with unwinding(TIDY_SECONDS):
-        written = write_report(run, out)
+        written = write_report(run, out, ac)
     print(written)
 
 

@@ -24,11 +24,20 @@ def assets_table(study: Study, plan: Plan) -> pa.Table:
 
 
 def corridor_remark(study: Study, corridor: int) -> str:
-    """Its own name, and what it takes the place of. Empty for most."""
+    """Its own name or those of its buses, and what it takes the place of. Empty for most."""
     corridors = study.case.corridors
     old = NO_CORRIDOR if corridors.replaces is None else int(corridors.replaces[corridor])
     upgrade = f"an upgrade that replaces {study.words_for(old)}" if old != NO_CORRIDOR and study.existing[old] else ""
-    return ", ".join(filter(None, [corridors.name[corridor] if corridors.name else "", upgrade]))
+    ends = [bus_words(study.case, end[corridor]) for end in (corridors.from_bus, corridors.to_bus)]
+    places = " to ".join(ends) if study.case.buses.long_name and all(ends) else ""
+    return ", ".join(filter(None, [places or (corridors.name[corridor] if corridors.name else ""), upgrade]))
+
+
+def bus_words(case: Case, bus: int) -> str:
+    """What is known of it beside its `name`, such as `NORTH 230 kV`."""
+    buses = case.buses
+    level = "" if buses.kv is None or np.isnan(buses.kv[bus]) else f"{buses.kv[bus]:g} kV"
+    return " ".join(filter(None, [buses.long_name[bus] if buses.long_name else "", level]))
 
 
 def unit_words(study: Study, asset: Asset) -> str:

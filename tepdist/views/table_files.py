@@ -59,7 +59,9 @@ def _write(path: Path, schema: pa.Schema, batches: Iterable[pa.RecordBatch]) -> 
 
 def _for_a_spreadsheet(column: pa.Array) -> pa.Array:
     if column.type == REAL:
-        return pa.array(column.to_numpy().round(DECIMALS) + 0.0)  # adding 0 turns -0 into 0
+        return pa.array(
+            column.to_numpy(zero_copy_only=False).round(DECIMALS) + 0.0, from_pandas=True
+        )  # adding 0 turns -0 into 0
     if column.type == TEXT:
         names = column.dictionary_encode()
         return pc.replace_substring_regex(names.dictionary, f"^({FORMULA.pattern})", r"'\1").take(names.indices)

@@ -72,7 +72,8 @@ class PlanTables:
         labels = {
             label: values.type for label, values in self._labels.items() if name not in BY_YEAR or label == "year"
         }
-        return pa.schema(COLUMNS[name] | dict.fromkeys(further.get(name, ()), REAL) | labels)
+        places = {key: values.type for key, values in self._places.items()} if name == "dispatch" else {}
+        return pa.schema(COLUMNS[name] | dict.fromkeys(further.get(name, ()), REAL) | labels | places)
 
     def batches(self, name: str, states: Ints | None = None) -> Iterator[pa.RecordBatch]:
         """`states` narrows a table that has rows for each state."""
@@ -109,7 +110,8 @@ class PlanTables:
                 figures.append(summed(delivered_mw, links.to_bus, buses) - summed(block.link_mw, links.from_bus, buses))
             if len(storage):
                 figures.append(summed(block.storage_mw, storage.bus, buses))
-            yield self._by_state(block.states, [self._buses], *figures)
+            places = (pa.concat_arrays([values] * len(block.states)) for values in self._places.values())
+            yield [*self._by_state(block.states, [self._buses], *figures), *places]
 
     def _prices(self, operation: PlanOperation, states: Ints | None) -> Iterator[Columns]:
         for block in operation.blocks(states):
@@ -180,6 +182,15 @@ class PlanTables:
     @cached_property
     def _buses(self) -> pa.Array:
         return pa.array(self.study.case.buses.name, TEXT)
+
+    @cached_property
+    def _places(self) -> dict[str, pa.Array]:
+        """What else a case says of each bus."""
+        buses = self.study.case.buses
+        given = {"bus_name": (buses.long_name, TEXT), "kv": (buses.kv, REAL)}
+        return {
+            key: pa.array(values, kind, from_pandas=True) for key, (values, kind) in given.items() if values is not None
+        }
 
     def _generators(self, units: Ints) -> tuple[Ints, Columns]:
         """Those that have a unit, and the columns that name them."""

@@ -1,4 +1,4 @@
-"""What a page says of a study with snapshots: what the plan and each of its circuits save, and how it is operated."""
+"""What a page says of a study with snapshots: what the plan and each thing in it save, and how it is operated."""
 
 import time
 from contextlib import suppress
@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tepdist.problem.arrays import Plan
-from tepdist.problem.entries import PlanEntry
+from tepdist.problem.entries import AssetEntry, PlanEntry
 from tepdist.problem.study import Study
 from tepdist.problem.work import OPTIMAL_GAP
-from tepdist.verify.benefits import benefits_for
+from tepdist.verify.benefits import Benefit, benefits_for
 from tepdist.views.operation import PlanOperation, claimant_for
 from tepdist.views.outcome import Outcome, outcome_of
 from tepdist.views.report.durations import curtailment_figure, loading_figure, price_figure
@@ -22,20 +22,22 @@ SHOWN_ROWS = 8
 
 
 class Worth(NamedTuple):
-    """What happens with one circuit fewer than `entry` builds."""
+    """What happens with one circuit or unit fewer than `entry` builds."""
 
-    entry: PlanEntry
+    entry: PlanEntry | AssetEntry
+    asset: int
     words: str
     benefit: float | None = None
+    asked_by: str = ""  # the flag or rule under which the plan could not do without it
 
     @property
     def unit_cost(self) -> float:
-        return self.entry.cost / self.entry.circuits
+        return self.entry.cost / (self.entry.circuits if isinstance(self.entry, PlanEntry) else self.entry.units)
 
 
 def worths_of(study: Study, plan: Plan, seconds: float) -> list[Worth]:
     benefits = benefits_for(study, plan, partial(claimant_for, study), seconds)
-    return [_worth(study, plan, *benefit[:3]) for benefit in benefits]
+    return [_worth(study, plan, benefit) for benefit in benefits]
 
 
 def building_nothing(study: Study, seconds: float) -> Outcome | None:
@@ -71,13 +73,26 @@ def last_year(operation: PlanOperation) -> dict[str, Any] | None:
     }
 
 
-def _worth(study: Study, plan: Plan, entry: PlanEntry, benefit: float | None, holds_without: bool) -> Worth:
-    if not holds_without:
-        return Worth(entry, "The plan fails: a snapshot cannot be served.")
+def asked_by(study: Study, plan: Plan, asset: int, year: int | None) -> str:
+    """What would not allow one fewer from that year on. Empty if nothing."""
+    smaller = plan.copy()
+    smaller[study.years.index(year) :, asset] -= 1
+    if smaller[-1, asset] < study.lower[-1, asset]:
+        return "--require"
+    broken = np.flatnonzero(study.rules.broken(smaller) & ~study.rules.broken(plan))
+    return f'the rule "{study.case.rules[study.rules.rows[broken[0]].rule].name}"' if len(broken) else ""
+
+
+def _worth(study: Study, plan: Plan, found: Benefit) -> Worth:
+    entry, asset, benefit = found.entry, found.asset, found.benefit
+    if not found.holds_without:
+        return Worth(entry, asset, f"The plan fails: {found.failure or 'a snapshot cannot be served'}.")
     if benefit is None:
-        return Worth(entry, "Not worked out in the time allowed.")
-    required = study.lower[-1, entry.corridor - 1] >= plan[-1, entry.corridor - 1]
-    why, what = "; --require asks for it" if required else "", "Operation" if study.economic else "Shedding"
+        return Worth(entry, asset, "Not worked out in the time allowed.")
+    asker, what = asked_by(study, plan, asset, entry.year), "Operation" if study.economic else "Shedding"
+    why = f"; {asker} asks for it" if asker else ""
     if abs(benefit) <= OPTIMAL_GAP * entry.cost:
-        return Worth(entry, f"{what} costs no more{why or ': it is spare'}.", 0.0)
-    return Worth(entry, f"{what} costs {figure(abs(benefit))} {'more' if benefit > 0 else 'less'}{why}.", benefit)
+        same = f"{what} costs no more" if study.economic or study.shed_cost is not None else "No load is lost"
+        return Worth(entry, asset, f"{same}{why or ': it is spare'}.", 0.0, asker)
+    words = f"{what} costs {figure(abs(benefit))} {'more' if benefit > 0 else 'less'}{why}."
+    return Worth(entry, asset, words, benefit, asker)

@@ -2,15 +2,15 @@
 
 import math
 import time
-from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from tepdist.problem.arrays import Floats, Plan
-from tepdist.problem.entries import entries_of
+from tepdist.problem.entries import AssetEntry, PlanEntry, asset_entries_of, entries_of
 from tepdist.problem.errors import InputError
 from tepdist.problem.study import Study
 from tepdist.problem.warnings import hints_about, reading_notes
@@ -19,11 +19,15 @@ from tepdist.store.files import write_bytes
 from tepdist.store.pool import near_best
 from tepdist.store.reader import SavedRun, read_run
 from tepdist.store.records import network_gap_of
-from tepdist.verify.reasons import Reason, reasons_for
+from tepdist.verify.reasons import reasons_for
+from tepdist.views.ac import refuse_without_ac
+from tepdist.views.assets import corridor_remark, rule_words, unit_words
 from tepdist.views.operation import PlanOperation
 from tepdist.views.outcome import outcome_of
+from tepdist.views.report.ac import ac_section
+from tepdist.views.report.assets import busiest_day, outage_lines
 from tepdist.views.report.curves import COLOURS, cost_figure, gap_figure, step_line
-from tepdist.views.report.economics import Worth, building_nothing, last_year, worths_of
+from tepdist.views.report.economics import Worth, asked_by, building_nothing, last_year, worths_of
 from tepdist.views.report.network import network_data
 from tepdist.views.report.page import render
 from tepdist.views.report.scenes import scenes_of
@@ -37,25 +41,32 @@ MET_ON_THE_WAY = Alternatives(most=5, within=0.02)
 """What is shown of the kept plans where no alternatives were asked for."""
 
 
-def write_report(run_dir: Path, out: Path | None = None) -> Path:
-    """Write the page of a finished, live or dead run, by default into its folder, and return its path."""
+def write_report(run_dir: Path, out: Path | None = None, ac: bool | None = None) -> Path:
+    """Write the page of a finished, live or dead run, by default into its folder, and return its path.
+
+    By default it has the AC check where the case has the data, and time allows.
+    """
     out = Path(run_dir) / "report.html" if out is None else Path(out)
     if out.suffix.lower() not in (".html", ".htm") or out.is_dir():
         raise InputError(f"{out}: a report is one HTML file; give a name that ends in .html")
     run = read_run(run_dir)
     if not out.parent.is_dir():
         raise InputError(f"{out}: there is no folder {out.parent}")
-    write_bytes(out, run_page(run).encode(errors="replace"))
+    if ac:
+        refuse_without_ac(run.study)
+    write_bytes(out, run_page(run, ac).encode(errors="replace"))
     return out
 
 
-def run_page(run: SavedRun) -> str:
+def run_page(run: SavedRun, ac: bool | None = None) -> str:
     study = run.study
     plan = run.plans[0].plan if run.plans else np.zeros(study.shape, np.int64)
     operation = _checked(study, plan) if run.plans else None
     whole = operation is None or operation.study is study
     reasons, scenes = _reasons(study, operation, whole) if operation else [], scenes_of(study, operation)
-    priced = operation if study.economic else None
+    priced, corridors = operation if study.economic else None, len(study.case.corridors)
+    reasons.sort(key=lambda reason: (reason.entry.year or 0, -reason.entry.cost))
+    others = dict(enumerate(study.assets.others, corridors))
     return render(
         "run.html",
         run=run,
@@ -71,9 +82,18 @@ def run_page(run: SavedRun) -> str:
         network_gap=network_gap(run),
         nothing=building_nothing(study, CHECK_SECONDS) if priced else None,
         year=last_year(priced) if priced else None,
-        reasons=sorted(reasons, key=lambda reason: (reason.entry.year or 0, -reason.entry.cost)),
+        reasons=[reason for reason in reasons if reason.asset < corridors],
+        remark=partial(corridor_remark, study),
+        standing=study.fleet(plan[-1]),
+        units=[reason for reason in reasons if reason.asset >= corridors],
+        sizes={at: unit_words(study, asset) for at, asset in others.items() if plan[-1, at]},
+        unbuilt=[(asset.kind, study.case.name_of(asset)) for at, asset in others.items() if not plan[-1, at]],
+        rules=[(rule.name, rule_words(study.case, rule)) for rule in study.case.rules],
+        outages=outage_lines(study),
+        day=busiest_day(operation) if operation and len(study.case.storage) else None,
+        ac=ac_section(run, operation, ac) if operation else None,
         loading=_highest_loading(operation) if operation else None,
-        network=network_data(study, plan, scenes, [(reason.entry, reason.words) for reason in reasons]),
+        network=network_data(study, plan, scenes, reasons),
         alternatives=_alternatives(run) if run.plans else None,
         progress=_progress(run),
         gap_progress=_gap_progress(run),
@@ -85,18 +105,24 @@ def _checked(study: Study, plan: Plan) -> PlanOperation:
     """The run has verified the plan, so if its outages take too long here, this is for a study without them."""
     operation = PlanOperation(study, plan)
     try:
-        outcome_of(operation, time.monotonic() + CHECK_SECONDS if study.outages else math.inf)
+        outcome_of(operation, time.monotonic() + CHECK_SECONDS if study.outages or study.contingencies else math.inf)
     except TimeoutError:
         return PlanOperation(replace(study, security="none"), plan)
     return operation
 
 
-def _reasons(study: Study, operation: PlanOperation, whole: bool) -> Sequence[Reason | Worth]:
+def _reasons(study: Study, operation: PlanOperation, whole: bool) -> list[Worth]:
     """A reason counts what is lost beyond the plan's own shedding or cost, which only the whole check gives."""
     if study.by_snapshots:
         return worths_of(study, operation.plan, REASON_SECONDS if whole else 0)
     seconds = REASON_SECONDS if whole or study.shed_cost is None else 0
-    return reasons_for(study, operation.plan, seconds, operation.verdict())
+    worths = []
+    for reason in reasons_for(study, operation.plan, seconds, operation.verdict()):
+        entry, words = reason.entry, reason.words
+        if reason.lost_mw == 0 and (asker := asked_by(study, operation.plan, entry.corridor - 1, entry.year)):
+            words = f"No load is lost; {asker} asks for it."
+        worths.append(Worth(entry, entry.corridor - 1, words))
+    return worths
 
 
 def _highest_loading(operation: PlanOperation) -> Floats:
@@ -114,16 +140,20 @@ def _twinned(study: Study) -> list[bool]:
 
 
 def _alternatives(run: SavedRun) -> dict[str, Any]:
-    """The circuits that every plan builds in the same year, and what each plan adds to them."""
+    """What every plan builds in the same year, and what each plan adds to them."""
     request = run.settings.listing or MET_ON_THE_WAY
     found = near_best(run.plans, request)
     shared = np.min([np.diff(one.plan, axis=0, prepend=0) for one in found], axis=0).cumsum(axis=0)
     return {
         "within": request.within,
         "full": len(found) == request.most,
-        "shared": entries_of(run.study, shared),
-        "plans": [{"cost": one.cost, "own": entries_of(run.study, one.plan - shared)} for one in found],
+        "shared": _entries(run.study, shared),
+        "plans": [{"cost": one.cost, "own": _entries(run.study, one.plan - shared)} for one in found],
     }
+
+
+def _entries(study: Study, plan: Plan) -> tuple[PlanEntry | AssetEntry, ...]:
+    return (*entries_of(study, plan), *asset_entries_of(study, plan))
 
 
 def _progress(run: SavedRun) -> dict[str, Any] | None:

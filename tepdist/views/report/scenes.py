@@ -50,7 +50,9 @@ def _peak(study: Study, operation: PlanOperation | None, position: int) -> Scene
         figures = _figures(operation.flows_in(block))
         figures |= {"price": block.price[0], "congested": block.congested[0] * 1.0} if study.economic else {}
     name = f"peak load: {state.name}" if study.case.snapshots else state.name
-    return Scene(_title(study, name, state.period), state.period, state.load_mw, state.gen_max_mw, figures)
+    units = operation.fleets[state.period].plants if operation else study.timeline.plant_units.existing
+    most_mw = state.at_buses(state.generators.max_mw * units)
+    return Scene(_title(study, name, state.period), state.period, state.load_mw, most_mw, figures)
 
 
 def _average(study: Study, year: YearTotals, period: int) -> Scene:
@@ -58,7 +60,11 @@ def _average(study: Study, year: YearTotals, period: int) -> Scene:
         return totals(study.timeline.plants.bus, of_plants, len(study.case.buses))
 
     sums = {"flow": year.flow_mwh, "loading": year.loading_hours, "link": year.link_mwh}
-    sums |= {"dispatch": at_buses(year.output_mwh), "shed": year.shed_mwh}
+    sums |= {
+        "dispatch": at_buses(year.output_mwh),
+        "shed": year.shed_mwh,
+        "stored": year.discharged_mwh - year.charged_mwh,
+    }
     sums |= {"price": year.price_hours, "congested": year.congested_hours} if study.economic else {}
     figures = {name: total / year.hours for name, total in sums.items()}
     name = _title(study, "average of all hours", period)
@@ -66,7 +72,7 @@ def _average(study: Study, year: YearTotals, period: int) -> Scene:
 
 
 def _figures(flows: Flows) -> dict[str, Floats]:
-    rows = {"flow": flows.flow_mw, "loading": flows.loading, "link": flows.link_mw}
+    rows = {"flow": flows.flow_mw, "loading": flows.loading, "link": flows.link_mw, "stored": flows.storage_mw}
     return {name: row[0] for name, row in (rows | {"dispatch": flows.dispatch_mw, "shed": flows.shed_mw}).items()}
 
 

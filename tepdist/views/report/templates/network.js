@@ -43,13 +43,13 @@ function clearOf(lines, places) {
 
 /** Counts of new circuits come first, then the names of the buses that matter most; a crowded view has only the first few. */
 function labelTraces(visible, scale) {
-  const markers = visible.map((bus) => ({ bus, ...toPixels(bus), radius: busSize(bus, scale) / 2 + 1 }));
+  const markers = visible.map((bus) => ({ bus, ...toPixels(bus), radius: busReach(bus, scale) / 2 + 1 }));
   const inView = new Set(visible);
-  const built = scene.lines.filter((line) => line.built && (inView.has(line.start) || inView.has(line.end)));
-  const touched = new Set(built.flatMap((line) => [line.start, line.end]));
+  const built = [...scene.lines, ...scene.links].filter((line) => line.built && (inView.has(line.start) || inView.has(line.end)));
+  const touched = new Set([...built.flatMap((line) => [line.start, line.end]), ...visible.filter(hasNewUnits)]);
   const length = ({ start, end }) => Math.hypot(end.x - start.x, end.y - start.y) * view.zoom;
   const room = (map.clientWidth * map.clientHeight) / PIXELS_PER_LABEL, most = visible.length > room ? room / 2 : room;
-  const counts = built.filter((line) => length(line) > SHORTEST_COUNTED).sort((a, b) => b.built * b.cost - a.built * a.cost).slice(0, most).map((line) => ({
+  const counts = built.filter((line) => length(line) > SHORTEST_COUNTED).sort((a, b) => b.built * (b.cost ?? 1e15) - a.built * (a.cost ?? 1e15)).slice(0, most).map((line) => ({
     text: `+${line.built}`,
     bold: true,
     places: () => clearOf(built.filter((other) => other !== line), [0.5, 0.4, 0.6, 0.3, 0.7].map(line.at)).map(toPixels),
@@ -91,7 +91,7 @@ function within(low, high, buses) {
 
 /** What can still be pointed at in a crowded view. */
 function essentials({ lines, links, buses }) {
-  return { lines: lines.filter((line) => line.built), links, buses: buses.filter((bus) => bus.shed).slice(0, MOST_MARKS) };
+  return { lines: lines.filter((line) => line.built), links, buses: buses.filter((bus) => bus.shed || hasNewUnits(bus)).slice(0, MOST_MARKS) };
 }
 
 function draw() {
@@ -147,6 +147,7 @@ function locate(corridor) {
     chooseScene();
   }
   const line = scene.lines.find(({ index }) => index === corridor);
+  if (!line) return; // an upgrade has replaced it by the last year
   fit([line.start, line.end].flatMap((bus) => [bus, ...bus.neighbours]));
   map.scrollIntoView({ block: "center" });
   draw().then(() => {
@@ -155,6 +156,14 @@ function locate(corridor) {
     const { x, y } = map.data[curveNumber];
     Plotly.Fx.hover(map, [{ curveNumber, pointNumber: x.findIndex((_, k) => x[k] === middle.x && y[k] === middle.y) }]);
   });
+}
+
+function locateBuses(indices) {
+  if (stateChoice) stateChoice.selectedIndex = network.states.length - 1;
+  chooseScene();
+  fit(scene.buses.filter(({ index }) => indices.includes(index)).flatMap((bus) => [bus, ...bus.neighbours]));
+  map.scrollIntoView({ block: "center" });
+  draw();
 }
 
 for (const { name, color } of LOADINGS) {
@@ -183,7 +192,8 @@ for (const [id, factor] of [["zoom-in", ZOOM_STEP], ["zoom-out", 1 / ZOOM_STEP]]
   document.getElementById(id).addEventListener("click", () => { view.zoom *= factor; draw(); });
 }
 for (const button of document.querySelectorAll(".locate")) {
-  button.addEventListener("click", () => locate(Number(button.dataset.corridor)));
+  const { corridor, buses } = button.dataset;
+  button.addEventListener("click", () => (buses ? locateBuses(buses.split(" ").map(Number)) : locate(Number(corridor))));
 }
 for (const button of document.querySelectorAll(".unfold")) {
   button.addEventListener("click", () => {

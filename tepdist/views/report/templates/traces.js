@@ -6,6 +6,7 @@ const LOADINGS = [
   { under: Infinity, name: "at its rating", color: "#060f24", width: 3.2 },
 ];
 const ADDED = "#ffbf4d";
+const STORE = "#7b3294";
 const BOW = 0.16; // how far a second corridor between the same buses bends away, as a share of its length
 const HOVER_WIDTH = 44; // letters in a line, which fits a phone
 
@@ -23,6 +24,9 @@ function sceneOf(network, state, places, unbuilt) {
   const { corridors, links } = network;
   const buses = network.buses.name.map((name, index) => ({
     name,
+    index,
+    about: network.buses.about[index],
+    sited: [],
     x: places.x[index],
     y: places.y[index],
     load: state.load[index],
@@ -32,6 +36,11 @@ function sceneOf(network, state, places, unbuilt) {
     price: state.price?.[index],
     neighbours: [],
   }));
+  for (const asset of state.sited) {
+    const given = asset.kind === "storage" ? state.stored?.[asset.position] : undefined;
+    buses[asset.bus].sited.push({ ...asset, given, reason: state.reason[asset.asset] });
+  }
+  const replaced = new Set(state.replaced), existing = (index) => (replaced.has(index) ? 0 : corridors.existing[index]);
   const drawnBetween = new Map();
 
   function join(from, to) {
@@ -51,9 +60,12 @@ function sceneOf(network, state, places, unbuilt) {
   const lines = corridors.from
     .map((_, index) => ({
       index,
-      existing: corridors.existing[index],
+      existing: existing(index),
+      replaced: replaced.has(index),
+      remark: corridors.remark[index],
+      reverse: corridors.reverse?.[index],
       built: state.built[index],
-      standing: corridors.existing[index] + state.built[index] > 0,
+      standing: existing(index) + state.built[index] > 0,
       capacity: corridors.capacity[index],
       cost: corridors.cost[index],
       reason: state.reason[index],
@@ -64,8 +76,19 @@ function sceneOf(network, state, places, unbuilt) {
     .filter((line) => line.standing || unbuilt)
     .sort((a, b) => b.standing - a.standing)
     .map((line) => ({ ...line, ...join(corridors.from[line.index], corridors.to[line.index]) }));
-  const dcLinks = links.from.map((from, index) => ({ flow: state.link?.[index], ...join(from, links.to[index]) }));
-  return { lines, links: dcLinks, buses: buses.filter((bus) => unbuilt || bus.neighbours.length || bus.load || bus.most) };
+  const dcLinks = links.asset
+    .map((asset, index) => ({
+      index,
+      name: links.name?.[index],
+      units: state.linked[index],
+      built: state.built[asset] ?? 0,
+      reason: state.reason[asset],
+      flow: state.link?.[index],
+    }))
+    .filter((link) => link.units || unbuilt)
+    .map((link) => ({ ...link, ...join(links.from[link.index], links.to[link.index]) }));
+  const used = (bus) => bus.neighbours.length || bus.load || bus.most || bus.sited.length;
+  return { lines, links: dcLinks, buses: buses.filter((bus) => unbuilt || used(bus)) };
 }
 
 function flowWords({ flow, start, end }) {
@@ -75,10 +98,35 @@ function flowWords({ flow, start, end }) {
 const corridorTitle = ({ start, end, index }) => `${start.name}-${end.name} (corridor ${index + 1})`;
 const congestionWords = ({ congested }) => congested && `Congested ${number(100 * congested)} % of the time`;
 
+const unitWords = ({ units, built }) => `${units - built} existing, ${built} new`;
+
+function ratingWords({ capacity, reverse, start, end }) {
+  const words = (rating) => (rating === null ? "unrated" : `${number(rating)} MW`);
+  if (reverse === undefined || reverse === capacity) return words(capacity);
+  return `${words(capacity)} towards ${end.name}, ${words(reverse)} towards ${start.name}`;
+}
+
+function linkHover(link) {
+  return hoverText(`DC link ${link.name || `${link.start.name}-${link.end.name}`}`, [
+    (link.built || link.units !== 1) && `Units: ${unitWords(link)}`,
+    link.units && flowWords(link),
+    link.built && `With one unit fewer: ${link.reason}`,
+  ]);
+}
+
+function sitedWords(asset) {
+  return [
+    `${asset.name} (${asset.kind}): ${unitWords(asset)}, each ${asset.size}`,
+    asset.given && `It ${asset.given > 0 ? "gives" : "takes"} ${number(Math.abs(asset.given))} MW`,
+    asset.built && `With one unit fewer: ${asset.reason}`,
+  ];
+}
+
 function corridorHover(line) {
   return hoverText(corridorTitle(line), [
-    `Circuits: ${line.existing} existing, ${line.built} new`,
-    `Each: ${line.capacity === null ? "unrated" : `${number(line.capacity)} MW`}, cost ${number(line.cost)}`,
+    line.remark,
+    `Circuits: ${line.existing} existing, ${line.built} new${line.replaced ? "; an upgrade has replaced the old ones" : ""}`,
+    `Each: ${ratingWords(line)}, cost ${number(line.cost)}`,
     line.standing && flowWords(line),
     line.standing && line.capacity && line.loading !== undefined && `Loading: ${Math.round(100 * line.loading)} %`,
     congestionWords(line),
@@ -88,14 +136,19 @@ function corridorHover(line) {
 
 function busHover(bus) {
   return hoverText(`Bus ${bus.name}`, [
+    bus.about,
     bus.price !== undefined && `Price: ${bus.price.toLocaleString("en")} a MWh`,
     bus.load && `Load: ${number(bus.load)} MW`,
     bus.shed && `Shed: ${number(bus.shed)} MW`,
     bus.most && `Generation: ${bus.dispatch === undefined ? "up to" : `${number(bus.dispatch)} of`} ${number(bus.most)} MW`,
+    ...bus.sited.flatMap(sitedWords),
   ]);
 }
 
 const busSize = (bus, scale) => scale * (bus.most ? 10 : bus.load ? 9 : 6);
+const hasNewUnits = (bus) => bus.sited.some(({ built }) => built);
+/** The width of all of a bus's marks. */
+const busReach = (bus, scale) => (bus.sited.length ? (hasNewUnits(bus) ? 28 : 22) * Math.max(scale, 0.6) : busSize(bus, scale));
 const points = (places) => ({ x: places.map(({ x }) => x), y: places.map(({ y }) => y) });
 
 function pathShape(paths, line) {
@@ -109,13 +162,13 @@ function shapesOf({ lines, links }, scale) {
   const standing = lines.filter((line) => line.standing);
   const band = (line) => LOADINGS.find(({ under }) => (line.loading ?? 0.6) < under);
   return [
-    stroke(lines.filter((line) => !line.standing), { color: "#c9ced6", width: 1, dash: "2px,3px" }),
-    stroke(standing.filter((line) => line.built), { color: ADDED, width: scale > 0.2 && scale < 0.5 ? 15 : 11 }),
+    stroke([...lines.filter((line) => !line.standing), ...links.filter((link) => !link.units)], { color: "#c9ced6", width: 1, dash: "2px,3px" }),
+    stroke([...standing, ...links].filter((line) => line.built), { color: ADDED, width: scale > 0.2 && scale < 0.5 ? 15 : 11 }),
     ...LOADINGS.flatMap((loading) => [true, false].map((old) => stroke(
       standing.filter((line) => band(line) === loading && line.existing > 0 === old),
       { color: loading.color, width: loading.width, dash: old ? "solid" : "3px,3px" },
     ))),
-    stroke(links, { color: "#009e73", width: 2.5, dash: "9px,4px" }),
+    stroke(links.filter((link) => link.units), { color: "#009e73", width: 2.5, dash: "9px,4px" }),
   ].filter(({ path }) => path);
 }
 
@@ -125,10 +178,14 @@ function tracesOf({ lines, links, buses }, scale) {
   const shares = lines.length > 400 ? [0.5] : [0.2, 0.35, 0.5, 0.65, 0.8];
   const hovers = [
     ...lines.map((line) => [line, corridorHover(line)]),
-    ...links.map((link) => [link, hoverText(`DC link ${link.start.name}-${link.end.name}`, [flowWords(link)])]),
+    ...links.map((link) => [link, linkHover(link)]),
   ];
   const shedding = buses.filter((bus) => bus.shed);
+  const grown = buses.filter(hasNewUnits), storing = buses.filter((bus) => bus.sited.some(({ kind }) => kind === "storage"));
+  const marks = (name, chosen, marker) => ({ name, ...points(chosen), mode: "markers", hoverinfo: "skip", marker: { opacity: 1, ...marker } });
   return [
+    marks("new units", grown, { size: grown.map((bus) => busReach(bus, scale)), color: ADDED }),
+    marks("storage", storing, { size: 17 * Math.max(scale, 0.6), symbol: "diamond", color: STORE }),
     {
       name: "corridors",
       ...points(hovers.flatMap(([line]) => shares.map(line.at))),
