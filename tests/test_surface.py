@@ -61,7 +61,7 @@ def test_every_python_name_is_listed_and_the_functions_take_their_commands_flags
         public = {name for name in (*dir(kind), *(field.name for field in fields(kind))) if name[0] != "_"}
         assert public - {"of"} == names(attributes)
     assert all(getattr(tepdist, name) for name in tepdist.__all__)
-    assert StudyFlags().keywords.keys() == inspect.signature(tepdist.check).parameters.keys() - {"case", "plan"}
+    assert StudyFlags().keywords.keys() == inspect.signature(tepdist.check).parameters.keys() - {"case", "plan", "ac"}
 
 
 def test_every_json_field_status_and_file_is_listed(no_ray, tmp_path):
@@ -70,12 +70,12 @@ def test_every_json_field_status_and_file_is_listed(no_ray, tmp_path):
     listed = {name for row in rows("commands.md", "Field") for name in names(row[0])}
     assert listed == status_json(read_run(result.run_dir)).keys() | status_json(total._run).keys() | {"reasons"}
     assert {row[0].strip("`") for row in rows("commands.md", "Status")} == set(get_args(Status))
-    plain = {"holds", "cost", "investment", "load_shed_mw", "failure", "warnings", "flows", "dispatch"}
+    plain = {"holds", "cost", "investment", "load_shed_mw", "failure", "warnings", "assets", "flows", "dispatch"}
     assert check_json(tepdist.check("garver6", result)).keys() == plain
     checked = check_json(tepdist.check(windy_case(), total, objective="total"))
-    assert checked.keys() == names(dict(rows("python.md", "Class"))["`CheckResult`"])
+    assert checked.keys() | {"storage", "link_flows", "ac"} == names(dict(rows("python.md", "Class"))["`CheckResult`"])
     for table, _, columns in rows("python.md", "Table")[:-1]:
-        assert set(getattr(result, table.strip("`")).column_names) == names(columns) - {"link_mw"}
+        assert set(getattr(result, table.strip("`")).column_names) == names(columns)
     files = {str(path.relative_to(result.run_dir)) for path in result.run_dir.rglob("*") if path.is_file()}
     assert files | {"stop"} == {name for row in rows("run-folder.md", "File") for name in names(row[0])}
 

@@ -71,9 +71,8 @@ def starts_from(source: PlanSource, study: Study, notes: list[str]) -> list[Plan
     if run and run.plans:
         placed = [_placed(_rows_of(run, found.plan), study) for found in run.plans]
         if placed[0][1] and not placed[0][0].any():
-            raise InputError(
-                f"--start {run.folder}: {study.case.name} has none of the {'assets' if run.study.assets.others else 'corridors'} that its plan uses"
-            )
+            what = "assets" if run.study.assets.others else "corridors"
+            raise InputError(f"--start {run.folder}: {study.case.name} has none of the {what} that its plan uses")
         notes += run.damage + [f"left out of the start from {run.folder}, {fault}" for fault in placed[0][1]]
         plans = [plan for plan, _ in placed]
     else:
@@ -89,7 +88,7 @@ def _run_of(source: PlanSource) -> SavedRun | None:
 
 
 def _rows_of(run: SavedRun, plan: Plan) -> list[Row]:
-    return [asdict(entry) for entry in (*entries_of(run.study, plan), *asset_entries_of(run.study, plan))]
+    return [*map(asdict, entries_of(run.study, plan)), *map(asdict, asset_entries_of(run.study, plan))]
 
 
 def _placed(rows: list[Row], study: Study) -> tuple[Plan, list[str]]:

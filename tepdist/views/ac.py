@@ -121,16 +121,11 @@ def _hardest_schedules(operation: PlanOperation) -> list["Schedule"]:
     for rows in (np.flatnonzero(period == one) for one in np.unique(period)):
         ranked = [load_mw[rows].argmax(), load_mw[rows].argmin(), *np.argsort(-strain[rows], kind="stable")]
         chosen += states[rows[list(dict.fromkeys(ranked))[:MOST_STATES]]].tolist()
-    return [
-        Schedule(int(state), *rows, float(worst_shed_mw))
-        for flows in operation.flows(np.sort(chosen))
-        for state, worst_shed_mw, *rows in zip(
-            flows.states,
-            flows.worst_shed_mw,
-            *(flows.dispatch_mw, flows.shed_mw, flows.link_mw, flows.storage_mw, flows.start_mwh),
-            strict=True,
-        )
-    ]
+    schedules = []
+    for flows in operation.flows(np.sort(chosen)):
+        columns = flows.dispatch_mw, flows.shed_mw, flows.link_mw, flows.storage_mw, flows.start_mwh
+        schedules += map(Schedule._make, zip(flows.states.tolist(), *columns, flows.worst_shed_mw, strict=True))
+    return schedules
 
 
 def _worst_loading(verdict: "AcVerdict") -> float | None:

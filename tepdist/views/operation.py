@@ -120,8 +120,8 @@ def claimant_for(study: Study, plan: Plan) -> Claimant | None:
 def _verdict_flows(study: Study, verdict: "Verdict") -> Iterator[Flows]:
     for position, (state, served) in enumerate(zip(study.states, verdict.states, strict=True)):
         rows = state.load_mw, served.dispatch_mw, served.shed_mw, served.link_mw, served.flow_mw, served.loading
-        rest = np.array([served.load_shed_mw]), np.zeros((1, 0)), np.zeros((1, 0))
-        yield Flows(state.period, np.array([position]), *(row[None] for row in rows), *rest)
+        figures = *rows, served.load_shed_mw, np.zeros(0), np.zeros(0)
+        yield Flows(state.period, np.array([position]), *(np.array([row]) for row in figures))
 
 
 def peak_states(study: Study) -> Ints:

@@ -116,7 +116,7 @@ def _ac_lines(study: Study, ac: AcResult) -> Iterator[str]:
         return "-" if value is None else form.format(scale * value)
 
     yield from map(one_line, summary_lines(study, ac))
-    lists = {
+    lists: dict[str, list[tuple[dict[str, Any], dict[str, Any]]]] = {
         "Power flows that do not converge": [(row, {}) for row in ac.power_flows.to_pylist() if not row["converged"]],
         "Overloads": [
             (

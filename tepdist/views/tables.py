@@ -16,7 +16,7 @@ from tepdist.views.operation import Flows, PlanOperation
 from tepdist.views.totals import curtailment_mw, summed
 
 CORRIDOR = {"corridor": WHOLE, "from_bus": TEXT, "to_bus": TEXT, "circuits": WHOLE}
-GENERATOR = {"generator": TEXT, "bus": TEXT, "units": WHOLE}
+GENERATOR = {"generator": TEXT, "bus": TEXT}
 COLUMNS = {
     "flows": CORRIDOR | {"flow_mw": REAL, "loading": REAL},
     "dispatch": {"bus": TEXT, "load_mw": REAL, "generation_mw": REAL, "shed_mw": REAL},
@@ -73,7 +73,8 @@ class PlanTables:
             label: values.type for label, values in self._labels.items() if name not in BY_YEAR or label == "year"
         }
         places = {key: values.type for key, values in self._places.items()} if name == "dispatch" else {}
-        return pa.schema(COLUMNS[name] | dict.fromkeys(further.get(name, ()), REAL) | labels | places)
+        units = GENERATOR | {"units": WHOLE} if name in ("generation", "energy") and self._has_units else {}
+        return pa.schema(units | COLUMNS[name] | dict.fromkeys(further.get(name, ()), REAL) | labels | places)
 
     def batches(self, name: str, states: Ints | None = None) -> Iterator[pa.RecordBatch]:
         """`states` narrows a table that has rows for each state."""
@@ -197,7 +198,12 @@ class PlanTables:
         plants, first = self.study.timeline.plants, self._steps[0]
         standing = np.flatnonzero(units[first])
         at = first[standing]
-        return standing, [pa.array(plants.name, TEXT).take(at), self._buses.take(plants.bus[at]), pa.array(units[at])]
+        keys = [pa.array(plants.name, TEXT).take(at), self._buses.take(plants.bus[at])]
+        return standing, keys + [pa.array(units[at])] * self._has_units
+
+    @property
+    def _has_units(self) -> bool:
+        return self.study.case.plants is not None and self.study.case.plants.units is not None
 
     def _by_generator(self, of_steps: Floats) -> Floats:
         first, generator = self._steps

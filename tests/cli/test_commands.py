@@ -11,7 +11,7 @@ import pytest
 from tests.processes import BIN, Command, saved, wait_until
 
 PLAN = "from_bus,to_bus,circuits\n2,6,4\n3,5,1\n4,6,2\n"
-FIELDS = {"status", "cost", "lower_bound", "gap", "load_shed_mw", "seconds", "run_dir", "plan", "warnings"}
+FIELDS = {"status", "cost", "lower_bound", "gap", "load_shed_mw", "seconds", "run_dir", "plan", "assets", "warnings"}
 
 
 def test_solve_prints_one_object_and_the_other_commands_read_its_folder(tepdist, tmp_path):
@@ -68,7 +68,7 @@ def test_shedding_adds_investment_and_alternatives_start_with_the_best(tepdist):
     assert result["load_shed_mw"] > 0
     assert result["cost"] == pytest.approx(result["investment"] + 0.3 * result["load_shed_mw"])
     result = tepdist("solve garver6 --model transport --alternatives 3 --within 0 --json")[1]
-    assert result["alternatives"][0] == {"cost": 200, "plan": result["plan"]}
+    assert result["alternatives"][0] == {"cost": 200, "plan": result["plan"], "assets": []}
     assert [found["cost"] for found in result["alternatives"]] == [200] * 3
 
 

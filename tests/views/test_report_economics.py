@@ -37,7 +37,8 @@ def test_the_page_gives_the_network_gap_the_saving_and_each_circuits_benefit(tmp
         (windy_study(windy_case(gas_mw=30), greenfield=True), ONE_CIRCUIT, "The plan fails: a snapshot cannot"),
         (windy_study(windy_case(years=[1, 4]), discount_rate=0.1), np.array([[0], [1]]), "Through year 4"),
         (windy_study(windy_case(snapshots=None), hours=10), ONE_CIRCUIT, "more than building nothing"),
-        (windy_study(objective="investment"), ONE_CIRCUIT, "Shedding costs no more: it is spare."),
+        (windy_study(objective="investment"), ONE_CIRCUIT, "No load is lost: it is spare."),
+        (windy_study(objective="investment", shed_cost=9), ONE_CIRCUIT, "Shedding costs no more: it is spare."),
     ],
 )
 def test_the_page_says_what_is_so(study, plan, words, tmp_path):

@@ -71,8 +71,8 @@ def trial_of(setting: Setting, flow: AcFlow | None, before: Before) -> Trial:
     if flow is None:
         return Trial(where_of(setting), False, cause="before" if before() is None else "plan")
     fed = flow.voltage_pu[~np.isnan(flow.voltage_pu)]
-    voltages = (float(fed.min()), float(fed.max())) if len(fed) else (None, None)
-    return Trial(where_of(setting), True, float(flow.loading.max(initial=0)), *voltages, flow.losses_mw)
+    lowest, highest = (float(fed.min()), float(fed.max())) if len(fed) else (None, None)
+    return Trial(where_of(setting), True, float(flow.loading.max(initial=0)), lowest, highest, flow.losses_mw)
 
 
 def overloads_of(setting: Setting, flow: AcFlow, before: Before) -> Iterator[Overload]:

@@ -63,7 +63,7 @@ def redispatched(setting: Setting, deadline: float) -> Setting:
     angle_range[np.unique(setting.islands, return_index=True)[1]] = 0
     angle = program.add_variables(-angle_range, angle_range)  # in radians times BASE_MVA
     start, end, circuits = case.corridors.from_bus[standing], case.corridors.to_bus[standing], fleet.circuits[standing]
-    over, under = (program.add_variables(0.0 * each, each + np.inf, OVERLOADED) for _ in range(2))
+    over, under = (program.add_variables(np.zeros(len(each)), np.full(len(each), np.inf), OVERLOADED) for _ in range(2))
     kvl: list[Term] = [(each, angle[start], 1.0), (each, angle[end], -1.0)]
     for flow, sign in ((program.add_variables(least_mw, np.maximum(least_mw, most_mw)), 1), (over, 1), (under, -1)):
         kcl += [(start, flow, -sign * circuits), (end, flow, sign * circuits)]

@@ -12,6 +12,7 @@ from tepdist.problem.entries import AssetEntry, PlanEntry
 from tepdist.problem.study import Study
 from tepdist.problem.work import OPTIMAL_GAP
 from tepdist.verify.benefits import Benefit, benefits_for
+from tepdist.verify.builds import builds_of
 from tepdist.views.operation import PlanOperation, claimant_for
 from tepdist.views.outcome import Outcome, outcome_of
 from tepdist.views.report.durations import curtailment_figure, loading_figure, price_figure
@@ -37,7 +38,7 @@ class Worth(NamedTuple):
 
 def worths_of(study: Study, plan: Plan, seconds: float) -> list[Worth]:
     benefits = benefits_for(study, plan, partial(claimant_for, study), seconds)
-    return [_worth(study, plan, benefit) for benefit in benefits]
+    return [_worth(study, plan, build.asset, one) for build, one in zip(builds_of(study, plan), benefits, strict=True)]
 
 
 def building_nothing(study: Study, seconds: float) -> Outcome | None:
@@ -73,26 +74,16 @@ def last_year(operation: PlanOperation) -> dict[str, Any] | None:
     }
 
 
-def asked_by(study: Study, plan: Plan, asset: int, year: int | None) -> str:
-    """What would not allow one fewer from that year on. Empty if nothing."""
-    smaller = plan.copy()
-    smaller[study.years.index(year) :, asset] -= 1
-    if smaller[-1, asset] < study.lower[-1, asset]:
-        return "--require"
-    broken = np.flatnonzero(study.rules.broken(smaller) & ~study.rules.broken(plan))
-    return f'the rule "{study.case.rules[study.rules.rows[broken[0]].rule].name}"' if len(broken) else ""
-
-
-def _worth(study: Study, plan: Plan, found: Benefit) -> Worth:
-    entry, asset, benefit = found.entry, found.asset, found.benefit
+def _worth(study: Study, plan: Plan, asset: int, found: Benefit) -> Worth:
+    entry, benefit = found.entry, found.benefit
     if not found.holds_without:
-        return Worth(entry, asset, f"The plan fails: {found.failure or 'a snapshot cannot be served'}.")
+        return Worth(entry, asset, "The plan fails: a snapshot cannot be served.")
     if benefit is None:
         return Worth(entry, asset, "Not worked out in the time allowed.")
-    asker, what = asked_by(study, plan, asset, entry.year), "Operation" if study.economic else "Shedding"
-    why = f"; {asker} asks for it" if asker else ""
+    required = study.lower[-1, asset] >= plan[-1, asset]
+    asker = "--require" if required else "" if found.rule is None else f'the rule "{found.rule}"'
+    why, what = f"; {asker} asks for it" if asker else "", "Operation" if study.economic else "Shedding"
     if abs(benefit) <= OPTIMAL_GAP * entry.cost:
-        same = f"{what} costs no more" if study.economic or study.shed_cost is not None else "No load is lost"
-        return Worth(entry, asset, f"{same}{why or ': it is spare'}.", 0.0, asker)
+        return Worth(entry, asset, f"{what} costs no more{why or ': it is spare'}.", 0.0, asker)
     words = f"{what} costs {figure(abs(benefit))} {'more' if benefit > 0 else 'less'}{why}."
     return Worth(entry, asset, words, benefit, asker)

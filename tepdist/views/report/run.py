@@ -19,6 +19,7 @@ from tepdist.store.files import write_bytes
 from tepdist.store.pool import near_best
 from tepdist.store.reader import SavedRun, read_run
 from tepdist.store.records import network_gap_of
+from tepdist.verify.builds import builds_of
 from tepdist.verify.reasons import reasons_for
 from tepdist.views.ac import refuse_without_ac
 from tepdist.views.assets import corridor_remark, rule_words, unit_words
@@ -27,7 +28,7 @@ from tepdist.views.outcome import outcome_of
 from tepdist.views.report.ac import ac_section
 from tepdist.views.report.assets import busiest_day, outage_lines
 from tepdist.views.report.curves import COLOURS, cost_figure, gap_figure, step_line
-from tepdist.views.report.economics import Worth, asked_by, building_nothing, last_year, worths_of
+from tepdist.views.report.economics import Worth, building_nothing, last_year, worths_of
 from tepdist.views.report.network import network_data
 from tepdist.views.report.page import render
 from tepdist.views.report.scenes import scenes_of
@@ -113,16 +114,14 @@ def _checked(study: Study, plan: Plan) -> PlanOperation:
 
 def _reasons(study: Study, operation: PlanOperation, whole: bool) -> list[Worth]:
     """A reason counts what is lost beyond the plan's own shedding or cost, which only the whole check gives."""
-    if study.by_snapshots:
-        return worths_of(study, operation.plan, REASON_SECONDS if whole else 0)
+    plan = operation.plan
+    if study.economic or (study.case.snapshots and study.shed_cost is not None):
+        return worths_of(study, plan, REASON_SECONDS if whole else 0)
     seconds = REASON_SECONDS if whole or study.shed_cost is None else 0
-    worths = []
-    for reason in reasons_for(study, operation.plan, seconds, operation.verdict()):
-        entry, words = reason.entry, reason.words
-        if reason.lost_mw == 0 and (asker := asked_by(study, operation.plan, entry.corridor - 1, entry.year)):
-            words = f"No load is lost; {asker} asks for it."
-        worths.append(Worth(entry, entry.corridor - 1, words))
-    return worths
+    reasons = reasons_for(study, plan, seconds, None if study.by_snapshots and whole else operation.verdict())
+    return [
+        Worth(one.entry, build.asset, one.words) for build, one in zip(builds_of(study, plan), reasons, strict=True)
+    ]
 
 
 def _highest_loading(operation: PlanOperation) -> Floats:
