@@ -67,7 +67,7 @@ class _Problem:
         most_mw = setting.generation_range_mw[1]
         self._room_mw = np.maximum(most_mw - schedule.generation_mw, 0)
         self._live = np.bincount(self._island, (abs(setting.injection_mw) > SETTLED) | (most_mw > 0))[self._island] > 0
-        ranks = abs(setting.injection_mw), most_mw, own.reference & self._able, self._able | (most_mw > 0)
+        ranks = abs(setting.injection_mw), most_mw, own.reference, self._able
         ranked = np.lexsort(ranks)[::-1]
         self._slack = ranked[np.unique(self._island[ranked], return_index=True)[1]]  # of each island
         self._standing = np.flatnonzero(setting.fleet.circuits)
