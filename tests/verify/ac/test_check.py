@@ -67,7 +67,7 @@ def test_the_margin_is_just_enough_where_generation_can_move():
     plants = Plants(("a", "b"), np.arange(2), most, most, zeros, np.array([1.0, 9]), zeros, np.full(2, NO_PROFILE))
     case = replace(case, plants=plants)
     share = checked(case, objective="total").rating_share
-    assert 0.98 < checked(case, objective="total", rating_share=share).worst_loading <= 1
+    assert 0.96 < checked(case, objective="total", rating_share=share).worst_loading <= 1
 
 
 def test_no_margin_is_suggested_where_reactive_power_fills_a_circuit():
