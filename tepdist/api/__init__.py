@@ -21,7 +21,7 @@ from tepdist.api.options import (
     workers_of,
 )
 from tepdist.api.plans import PlanSource, alternatives_from, plan_from, starts_from
-from tepdist.formats.cases import read_case
+from tepdist.formats.cases import Source, read_case
 from tepdist.problem.case import Amendments, Case
 from tepdist.problem.errors import InputError
 from tepdist.problem.study import Model, Objective, Security
@@ -39,7 +39,7 @@ FIVE_MINUTES = DefaultTime("5m")
 
 
 def solve(
-    case: Case | str | Path,
+    case: Case | Source,
     *,
     model: Model = "dc",
     redispatch: bool | None = None,
@@ -120,7 +120,7 @@ def resume(
 
 
 def check(
-    case: Case | str | Path,
+    case: Case | Source,
     plan: PlanSource,
     *,
     model: Model = "dc",

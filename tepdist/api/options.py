@@ -5,11 +5,10 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from numbers import Integral, Real
-from pathlib import Path
 from typing import Any
 
 from tepdist.formats.asset_names import AssetNames
-from tepdist.formats.cases import read_case
+from tepdist.formats.cases import Source, read_case
 from tepdist.problem.amendments import amended
 from tepdist.problem.assets import NO_ASSET, Assets, assets_of
 from tepdist.problem.case import Amendments, Asset, Case
@@ -33,7 +32,7 @@ class DefaultTime(str):
 
 
 def study_of(
-    case: Case | str | Path,
+    case: Case | Source,
     *,
     redispatch: bool | None = None,
     greenfield: bool = False,

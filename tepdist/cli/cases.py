@@ -44,7 +44,9 @@ def check(
 @with_study_flags
 def convert(
     case: CaseName,
-    out: Annotated[Path, Argument(metavar="OUT", help="A new folder, FILE.xlsx or FILE.m.")],
+    out: Annotated[
+        Path, Argument(metavar="OUT", help="A new folder, FILE.xlsx or FILE.m; with --plan, also CASE's format.")
+    ],
     flags: StudyFlags,
     plan: Annotated[Path | None, Option(metavar="RUN|PLAN", help="Write the network with this plan built.")] = None,
 ) -> None:

@@ -13,7 +13,12 @@ from typer import Argument, Option
 if TYPE_CHECKING:
     from tepdist.problem.study import Study
 
-CaseName = Annotated[str, Argument(metavar="CASE", help="A bundled name, a folder, a workbook or a MATPOWER file.")]
+CaseName = Annotated[
+    str,
+    Argument(
+        metavar="CASE", help="A bundled name, a folder, a workbook, or a MATPOWER, PSS/E, PyPSA or pandapower file."
+    ),
+]
 RunFolder = Annotated[Path, Argument(metavar="RUN", help="A run folder.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else, on standard output.")]
 Workers = Annotated[int | None, Option(metavar="N", help="Tasks to run at once. Default: one on every core.")]

@@ -14,6 +14,7 @@ from tepdist.formats.expansion import expanded_case, notes_on
 from tepdist.formats.locate.workbooks import GUIDE_SHEET
 from tepdist.formats.matpower import writer
 from tepdist.formats.matpower.assets import as_it_stands, as_single_units, refuse_what_is_not_held
+from tepdist.formats.matpower.mat import expanded_mat
 from tepdist.formats.matpower.network import (
     PLACEHOLDER_KV,
     Network,
@@ -24,6 +25,7 @@ from tepdist.formats.matpower.network import (
 )
 from tepdist.formats.matpower.operation import Operation, Served, cheapest_outputs, set_operation
 from tepdist.formats.matpower.reader import is_matpower, open_script
+from tepdist.formats.networks.sources import FORMATS, is_written_back, written_back
 from tepdist.formats.remarks import Remarks, quoted
 from tepdist.formats.sheets.delimited import csv_text
 from tepdist.formats.sheets.files import TABLE_SUFFIXES
@@ -57,8 +59,12 @@ def convert(
     """
     out = Path(out)
     suffix = out.suffix.lower()
-    if suffix != ".xlsx" and suffix in (*TABLE_SUFFIXES, ".mat", ".json"):
-        raise InputError(f"{out}: a case is written as a folder, a workbook (.xlsx) or a MATPOWER file (.m)")
+    back = plan is not None and is_written_back(case_path(source), out)
+    if suffix != ".xlsx" and suffix in (*TABLE_SUFFIXES, ".mat", *FORMATS) and not back:
+        raise InputError(
+            f"{out}: a case is written as a folder, a workbook (.xlsx) or a MATPOWER file (.m); with --plan, also in "
+            "the format that it came in"
+        )
     _refuse_if_taken(out)
     if plan is not None and (study is None or (suffix == ".m" and len(states) != len(study.states))):
         raise ValueError("a plan needs its study and, for a MATPOWER file, its states")
@@ -66,6 +72,15 @@ def convert(
         study = replace(study, case=with_rating_share(study.case, None))
     case = study.case if study else read_case(source, candidates)
     from_matpower = is_matpower(path := case_path(source))
+    if back and study and plan is not None:
+        if from_matpower:
+            fleet = study.fleet(plan[-1])
+            content, notes = expanded_mat(path, _source_network(case, path, candidates), fleet.existing, fleet.new)
+            _publish(out, content)
+        else:
+            files, notes = written_back(path, out, study, plan)
+            _publish(out, files)
+        return notes
     if suffix == ".m":
         refuse_what_is_not_held(case, out, from_matpower, study.fleet(plan[-1]) if study and plan is not None else None)
         own = _source_network(case, path, candidates) if from_matpower else None
@@ -227,7 +242,9 @@ def _lost_in_matpower(case: Case, own: Network | None) -> list[str]:
 
 def _refuse_if_taken(out: Path) -> None:
     try:
-        free = not os.path.lexists(out) or (out.suffix.lower() not in (".m", ".xlsx") and not any(out.iterdir()))
+        free = not os.path.lexists(out) or (
+            out.suffix.lower() not in (".m", ".mat", ".xlsx", *FORMATS) and not any(out.iterdir())
+        )
     except OSError:
         free = False
     if not free:

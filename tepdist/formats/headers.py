@@ -165,5 +165,5 @@ def _in_unit(column: Column, fallback: bool, units: set[str]) -> Match | None:
 
 
 def _unit_advice(column: Column) -> str:
-    units = ", ".join(UNITS[column.kind]) + " (on 100 MVA)" * (column.kind == "reactance")
+    units = ", ".join(UNITS[column.kind]).replace("percent, ohm", "percent (on 100 MVA), ohm")
     return f"its unit is not one that is read for {column.name}: {units}"

@@ -11,7 +11,7 @@ from tepdist.problem.case import BASE_MVA
 UNITS: dict[str, dict[str, float]] = {
     "power": {"mw": 1, "mva": 1, "kw": 1e-3, "kva": 1e-3, "gw": 1e3, "gva": 1e3, "pu": BASE_MVA},
     "energy": {"mwh": 1, "kwh": 1e-3, "gwh": 1e3},
-    "reactance": {"pu": 1, "percent": 0.01},
+    "reactance": {"pu": 1, "percent": 0.01, "ohm": 1},  # ohms stay so until the voltage is known
     "angle": {"deg": 1, "rad": 180 / math.pi},
     "fraction": {"pu": 1, "percent": 0.01},
     "ratio": {"pu": 1},

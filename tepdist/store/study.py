@@ -44,7 +44,9 @@ def study_fields(study: Study) -> dict[str, Any]:
 def write_case(folder: Path, case: Case) -> None:
     names = case.buses.name
     write_ac(folder, case.ac)
-    write_table(folder / "buses.arrow", pa.table({"bus": names, **_present(case.buses, (*BUS_COLUMNS, "profile"))}))
+    write_table(
+        folder / "buses.arrow", pa.table({"bus": names, **_present(case.buses, (*BUS_COLUMNS, "profile", "long_name"))})
+    )
     if (plants := case.plants) is not None:
         labels = {
             "name": pa.array(plants.name, pa.string()),
@@ -75,7 +77,8 @@ def read_study(folder: Path, saved: dict[str, Any]) -> Study:
     names = tuple(table["bus"])
     figures = {name: _floats(table.get(name)) for name in BUS_COLUMNS}
     profile = np.array(table["profile"], np.int64) if "profile" in table else None
-    buses = Buses(names, **figures, geographic=saved["geographic"], profile=profile)
+    long_name = tuple(table["long_name"]) if "long_name" in table else None
+    buses = Buses(names, **figures, geographic=saved["geographic"], profile=profile, long_name=long_name)
     corridors = _branches(read_table(folder / "corridors.arrow"), names)
     scenarios = tuple(
         Scenario(

@@ -172,7 +172,6 @@ def test_costs_in_other_units_than_the_first_tables_are_warned_of(written):
 @pytest.mark.parametrize(
     ("name", "content", "words"),
     [
-        ("case.raw", b"0, 100.0, 33, 0, 1, 60.0 / a case\n", "PSS/E raw"),
         ("case.txt", b" 0,   100.00, 33, 0, 1, 60.00     / a case\n", "PSS/E raw"),
         ("case.nc", b"\x89HDF\r\n\x1a\n\0\0", "netCDF"),
         ("case.bin", b"CDF\x01\0\0", "netCDF"),

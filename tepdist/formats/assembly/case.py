@@ -10,6 +10,7 @@ from tepdist.formats.assembly.corridors import corridors_of, warn_of_scale
 from tepdist.formats.assembly.ends import UNKNOWN, BusIndex
 from tepdist.formats.assembly.generation import GENERATION, generation_of, source_of_generation
 from tepdist.formats.assembly.links import links_of
+from tepdist.formats.assembly.ohms import turn_ohms_to_per_unit
 from tepdist.formats.assembly.plants import Generation, check_costs
 from tepdist.formats.assembly.profiles import Profiles
 from tepdist.formats.assembly.rules import outage_sets_of, rules_of, with_upgrades
@@ -40,6 +41,8 @@ def assemble(name: str, tables: Mapping[str, Table], candidates: Sequence[Table]
     profile, steady_mw = _load_profiles(bus_table, tables.get("loads"), index, live, profiles)
     by_bus, plants = generation_of(source, tables, index, live, profiles)
     buses = replace(_buses(bus_table, by_bus, live, remarks), profile=profile, shunt_mw=steady_mw)
+    for table in (tables["corridors"], *candidates):
+        turn_ohms_to_per_unit(table, bus_table, index)
     corridors = corridors_of([tables["corridors"], *candidates], index, live, priced, remarks)
     links = links_of(of_links, index, live, buses.name)
     storage = storage_of(tables["storage"], index, live, buses.name) if "storage" in tables else Storage()
@@ -60,7 +63,7 @@ def assemble(name: str, tables: Mapping[str, Table], candidates: Sequence[Table]
         warn_of_days(case.snapshots, tables["storage"].place, remarks)
     case = with_ac(case, tables, candidates, index, live)
     check_costs(case, source, [tables["corridors"], *candidates, *priced], remarks)
-    warn_of_scale(corridors, tables["corridors"].place, remarks)
+    warn_of_scale(corridors, tables["corridors"], remarks)
     notes, cost_notes = (tuple(dict.fromkeys(told.notes)) for told in (remarks, remarks.costs))
     return replace(case, notes=notes, cost_faults=tuple(remarks.costs.distinct_faults()), cost_notes=cost_notes)
 
@@ -106,7 +109,8 @@ def _buses(table: Table, generation: Generation, live: Flags, remarks: Remarks) 
     if (blank := np.isnan(table.given("load_mw"))).any():
         remarks.notes.append(f"{table.where(blank)}: a blank load is read as 0")
     load_mw = np.where(live, table.values("load_mw") + table.values("shunt_mw"), 0.0)
-    return _placed(Buses(tuple(table.texts("bus")), load_mw, *generation), table)
+    long_name = tuple(table.long_names) if any(table.long_names) else None
+    return _placed(Buses(tuple(table.texts("bus")), load_mw, *generation, long_name=long_name), table)
 
 
 def _take_loads(buses: Table, loads: Table, index: BusIndex) -> None:

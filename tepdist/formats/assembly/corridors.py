@@ -38,6 +38,8 @@ def corridors_of(
     if not any(table.gives(name) for table in tables for name in _REVERSE):
         figures |= dict.fromkeys(_REVERSE)
     names = tuple(name for table in tables for name in table.texts("name"))
+    km = np.concatenate([np.full(len(one), np.nan) if one.length_km is None else one.length_km for one in tables])
+    figures["length_km"] = None if np.isnan(km).all() else km
     return Corridors(
         **figures,
         name=names if any(names) else None,
@@ -46,12 +48,13 @@ def corridors_of(
     )
 
 
-def warn_of_scale(corridors: Corridors, place: str, remarks: Remarks) -> None:
-    used = (corridors.existing > 0) | (corridors.max_new > 0)
+def warn_of_scale(corridors: Corridors, table: Table, remarks: Remarks) -> None:
+    used, place = (corridors.existing > 0) | (corridors.max_new > 0), table.place
+    used &= table.row_word != "element"  # another program's network leaves no doubt of its units
     if used.any() and (typical := np.median(np.abs(corridors.reactance_pu[used]))) > _PERCENT_LIKE_PU:
         remarks.warn(
             f"{place}: the reactances look like percent or ohms, with a median of {typical:g}, but are read as per "
-            'unit on 100 MVA; in a table, head the column "reactance (%)" if they are percent'
+            'unit on 100 MVA; in a table, head the column "reactance (%)" or "reactance (ohm)" if they are'
         )
     costs = corridors.cost[(corridors.max_new > 0) & (corridors.cost > 0)]
     if len(costs) and costs.max() >= _WIDE_COSTS * costs.min():

@@ -30,7 +30,11 @@ def blocks_in_file(path: Path, sheets: list[Sheet], schema: Schema) -> tuple[lis
 
 
 def candidates_in_file(path: Path, remarks: Remarks) -> Block:
-    blocks, others = blocks_in_file(path, read_sheets(path, remarks), CORRIDORS)
+    return candidates_in_sheets(path, read_sheets(path, remarks), remarks)
+
+
+def candidates_in_sheets(path: Path, sheets: list[Sheet], remarks: Remarks) -> Block:
+    blocks, others = blocks_in_file(path, sheets, CORRIDORS)
     named = [block for block in blocks if names_candidates(block.label)]
     block = _chosen(
         path, named or [block for block in blocks if "cost" not in block.lacks()] or blocks, others, remarks

@@ -35,10 +35,19 @@ GUIDE_SHEET = "guide"
 def blocks_in_workbook(path: Path, candidates: Path | None, remarks: Remarks) -> tuple[list[Block], list[Sheet]]:
     """The case's tables, and the sheets that hold none. `candidates` is the user's further file."""
     sheets = [strip for sheet in read_sheets(path, remarks) if not _is_guide(sheet) for strip in strips_of(sheet)]
+    used, settings = blocks_in_sheets(path, sheets, candidates is not None, remarks)
+    if candidates and is_same_file(candidates, path):  # they are read from there
+        used = [block for block in used if block.role != "candidates"]
+    return used, settings
+
+
+def blocks_in_sheets(
+    path: Path, sheets: list[Sheet], has_candidates: bool, remarks: Remarks
+) -> tuple[list[Block], list[Sheet]]:
     found = [block for sheet in sheets for block in blocks_if_any(sheet)]
     used = _buses_and_loads(path, sheets, found, remarks)
     if corridors := _rivals(sheets, CORRIDORS, found):
-        used += corridor_tables(corridors, [], candidates is not None, remarks)
+        used += corridor_tables(corridors, [], has_candidates, remarks)
     for schema in (SCENARIOS, GENERATORS, LINKS, SNAPSHOTS, *ASSET_SCHEMAS):
         if rivals := _optional_rivals(sheets, schema, found, used):
             used.append(likeliest(rivals, remarks))
@@ -55,8 +64,6 @@ def blocks_in_workbook(path: Path, candidates: Path | None, remarks: Remarks) ->
         remarks.warn(f"{sheet.place}: looks like part of the case, but has no table that is read")
     if names := [quoted(sheet.name) for sheet in unused if sheet not in alike]:
         remarks.notes.append(f"{path}: ignored sheet{'s' * (len(names) > 1)} {listed(names)}")
-    if candidates and is_same_file(candidates, path):  # they are read from there
-        used = [block for block in used if block.role != "candidates"]
     return used, [sheet for sheet in unused if sheet not in with_tables]
 
 

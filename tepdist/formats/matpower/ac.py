@@ -32,7 +32,9 @@ def read_ac(table: Table, name: str, numbers: Floats) -> None:
     """Sets `table.ac` from the matrix that the table was made of."""
     if name in _COLUMNS:
         columns = _COLUMNS[name]
-        table.ac = Table(AC_SCHEMAS[table.schema.name], table.place, table.rows, Remarks(), "line", dict(columns))
+        table.ac = Table(
+            AC_SCHEMAS[table.schema.name], table.place, table.rows, Remarks(), table.row_word, dict(columns)
+        )
         table.ac.numbers = {column: numbers[:, at(name, header)].copy() for column, header in columns.items()}
         if columns is _BRANCH:
             table.ac.check()

@@ -6,6 +6,7 @@ from tepdist.formats.limits import MAGNITUDE
 from tepdist.formats.matpower.curves import Curve, piecewise_curve, polynomial_curve
 from tepdist.formats.matpower.matlab.script import Script
 from tepdist.formats.matpower.matrices import dispatchable_loads, matrix
+from tepdist.formats.remarks import Remarks
 from tepdist.formats.tables.table import Table
 from tepdist.problem.arrays import Flags, Floats
 from tepdist.problem.errors import InputError
@@ -19,20 +20,15 @@ def read_costs(script: Script, generators: Table, running: Flags) -> None:
     """Only the rows of the generators that are `running` need make sense."""
     costs, loads = generators.remarks.costs, running & dispatchable_loads(matrix(script, "gen"))
     if (value := script.values.get("dclinecost")) and np.nan_to_num(value.table()[:, _LEADING:]).any():
-        costs.warn(f"{script.place}, line {value.line}: dclinecost is not read, so DC lines carry power for free")
+        costs.warn(f"{script.where(value)}: dclinecost is not read, so DC lines carry power for free")
     with costs.gathering():
         if (value := script.values.get("gencost")) is None or not value.table().size:
             return
-        rows = _rows_for_active_power(value.table(), len(generators), f"{script.place}, line {value.line}")
+        rows = _rows_for_active_power(value.table(), len(generators), script.where(value))
         lines = value.row_lines if len(value.row_lines) == len(value.table()) else [value.line] * len(rows)
-        gencost = Table(generators.schema, f"{script.place}, gencost", lines, costs, row_word="line")
+        gencost = Table(generators.schema, f"{script.place}, gencost", lines, costs, row_word=script.row_word)
         curves = _curves(gencost, rows, generators, running & ~loads)
-        generators.numbers["cost_per_hour"] = np.array([curve.cost_per_hour for curve in curves])
-        generators.numbers["cost_per_mwh"] = np.array([curve.cost_per_mwh[0] for curve in curves])
-        generators.steps = {
-            row: (curve.breaks_mw, curve.cost_per_mwh) for row, curve in enumerate(curves) if curve.breaks_mw
-        }
-        _tell_of_segments(gencost, curves)
+        set_curves(generators, curves, gencost.place)
         if (valued := loads & rows[:, _LEADING:].any(axis=1)).any():
             costs.warn(
                 f"{gencost.where(valued)}: what a dispatchable load is worth is left out of the cost, and it is not "
@@ -40,6 +36,15 @@ def read_costs(script: Script, generators: Table, running: Flags) -> None:
             )
         if np.nan_to_num(rows[running, 1:3]).any():
             costs.notes.append(f"{gencost.place}: start-up and shut-down costs are ignored, since every generator runs")
+
+
+def set_curves(generators: Table, curves: list[Curve], place: str) -> None:
+    generators.numbers["cost_per_hour"] = np.array([curve.cost_per_hour for curve in curves], float)
+    generators.numbers["cost_per_mwh"] = np.array([curve.cost_per_mwh[0] for curve in curves], float)
+    generators.steps = {
+        row: (curve.breaks_mw, curve.cost_per_mwh) for row, curve in enumerate(curves) if curve.breaks_mw
+    }
+    _tell_of_segments(place, curves, generators.remarks.costs)
 
 
 def _rows_for_active_power(rows: Floats, generators: int, place: str) -> Floats:
@@ -60,7 +65,9 @@ def _curves(gencost: Table, rows: Floats, generators: Table, priced: Flags) -> l
         try:
             curves[row] = _curve(rows[row].tolist(), float(least[row]), float(most[row]))
         except ValueError as error:
-            gencost.remarks.faults.append(f"{gencost.place}, line {gencost.rows[row]}, generator {row + 1}: {error}")
+            gencost.remarks.faults.append(
+                f"{gencost.place}, {gencost.row_word} {gencost.rows[row]}, generator {row + 1}: {error}"
+            )
     return curves
 
 
@@ -85,12 +92,12 @@ def _curve(row: list[float], least_mw: float, most_mw: float) -> Curve:
     return curve
 
 
-def _tell_of_segments(gencost: Table, curves: list[Curve]) -> None:
+def _tell_of_segments(place: str, curves: list[Curve], remarks: Remarks) -> None:
     if not (bent := [curve for curve in curves if curve.error]):
         return
     counts, errors = [len(curve.cost_per_mwh) for curve in bent], [curve.error for curve in bent]
     segments = f"{min(counts)} to " * (min(counts) < max(counts)) + f"{max(counts)} segment{'s' * (max(counts) > 1)}"
-    gencost.remarks.warn(
-        f"{gencost.place}: each quadratic or higher cost ({len(bent)} in all) is read as {segments} from Pmin to Pmax, "
+    remarks.warn(
+        f"{place}: each quadratic or higher cost ({len(bent)} in all) is read as {segments} from Pmin to Pmax, "
         f"which overprices an hour by at most {max(errors):.4g} for one generator, and {sum(errors):.4g} for all"
     )

@@ -57,7 +57,7 @@ def matrix(script: Script, name: str) -> Floats:
     layout, value = LAYOUTS[name], script.values.get(name)
     if value is None or not len(numbers := value.table()):
         return np.zeros((0, len(layout)))
-    place = f"{script.place}, line {value.line}"
+    place = script.where(value)
     if len(numbers) != len(value.row_lines):
         raise InputError(f"{place}: {name} is not a matrix of numbers")
     if name == "ne_branch" and value.column_names:
@@ -77,7 +77,7 @@ def base_mva(script: Script, default: float | None = None) -> float:
     if value is None:
         raise InputError(f"{script.place}: has no mpc.baseMVA")
     if value.numbers is None or value.numbers.size != 1 or not 1e-6 <= value.numbers.item() <= 1e9:
-        raise InputError(f"{script.place}, line {value.line}: baseMVA must be one number above 0")
+        raise InputError(f"{script.where(value)}: baseMVA must be one number above 0")
     return float(value.numbers.item())
 
 

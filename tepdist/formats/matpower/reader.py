@@ -10,6 +10,7 @@ from tepdist.formats.matpower.ac import read_ac, settle_ac
 from tepdist.formats.matpower.costs import read_costs
 from tepdist.formats.matpower.couplers import give_couplers_a_reactance
 from tepdist.formats.matpower.dc_candidates import dc_candidate_table
+from tepdist.formats.matpower.mat import read_mat
 from tepdist.formats.matpower.matlab.script import Script, read_script
 from tepdist.formats.matpower.matrices import (
     ISOLATED,
@@ -55,12 +56,15 @@ _COLUMNS = {
 
 
 def is_matpower(path: Path) -> bool:
-    return path.suffix.lower() == ".m" and not path.is_dir()
+    return path.suffix.lower() in (".m", ".mat") and not path.is_dir()
 
 
 def open_script(path: Path, remarks: Remarks) -> Script:
     """The file's values. Those that will not be read are told of in the remarks."""
-    script = read_script(decode(read_bytes(path), str(path))[0], str(path), remarks)
+    if path.suffix.lower() == ".mat":
+        script = read_mat(path)
+    else:
+        script = read_script(decode(read_bytes(path), str(path))[0], str(path), remarks)
     report_unread(script, remarks)
     return script
 
@@ -85,7 +89,7 @@ def network_tables(script: Script, remarks: Remarks) -> dict[str, Table]:
         remarks.warn(f"{buses.where(unknown)}: the type is not 1, 2, 3 or 4, and the bus is taken to be in service")
     _move_dispatchable_loads(matrix(script, "gen"), generators, buses)
     settle_ac(buses, generators, script)
-    _bound_endless_limits(generators, buses, links)
+    bound_endless_limits(generators, buses, links)
     for table in (buses, generators, links):
         table.check()
     generators.names["name"] = [f"gen {row + 1}" for row in range(len(generators))]
@@ -123,7 +127,7 @@ def candidate_table(script: Script, default_base_mva: float, remarks: Remarks) -
 
 def _table(script: Script, name: str, numbers: Floats, lines: list[int], remarks: Remarks) -> Table:
     schema, columns = _SCHEMAS[name], _COLUMNS[name]
-    table = Table(schema, f"{script.place}, {name}", lines, remarks, row_word="line", headers=dict(columns))
+    table = Table(schema, f"{script.place}, {name}", lines, remarks, row_word=script.row_word, headers=dict(columns))
     for column, header in columns.items():
         values = numbers[:, at(name, header)].copy()
         table.refuse(np.isnan(values), column, "NaN is not a number")
@@ -180,7 +184,7 @@ def _move_dispatchable_loads(gen: Floats, generators: Table, buses: Table) -> No
     least[loads] = generators.numbers["gen_mw"][loads] = 0
 
 
-def _bound_endless_limits(generators: Table, buses: Table, links: Table) -> None:
+def bound_endless_limits(generators: Table, buses: Table, links: Table) -> None:
     """Put, for an infinite Pmax or Pmin, all the power that the rest of the network could take or give."""
 
     def total(*columns: Floats) -> float:

@@ -55,7 +55,7 @@ def report_unread(script: Script, remarks: Remarks) -> None:
     for name, value in script.values.items():
         if name in (*_HARMLESS, *DC_CANDIDATES) or not (table := value.table()).size:
             continue
-        place, kind = f"{script.place}, line {value.line}", name.split(".")[0]
+        place, kind = script.where(value), name.split(".")[0]
         if name in LAYOUTS:
             _report_columns(script, name, table, remarks)
         elif kind in _RESULTS or _is_switched_off(script, name):
@@ -75,7 +75,7 @@ def report_unread(script: Script, remarks: Remarks) -> None:
         remarks.notes.append(f"{script.place}: ignored {listed(ignored, 40)}")
     for name, value in script.strays.items():
         if np.isfinite(value.table()).sum() > 1 and not _DESCRIBES.fullmatch(name):
-            remarks.warn(f"{script.place}, line {value.line}: {name} is not a field of the case, and is not read")
+            remarks.warn(f"{script.where(value)}: {name} is not a field of the case, and is not read")
 
 
 def _report_version(script: Script, remarks: Remarks) -> None:
@@ -94,7 +94,7 @@ def _report_version(script: Script, remarks: Remarks) -> None:
 def _report_columns(script: Script, name: str, table: Floats, remarks: Remarks) -> None:
     """Of a matrix that is read."""
     value = script.values[name]
-    place, names = f"{script.place}, line {value.line}", list(map(powermodels_name, value.column_names))
+    place, names = script.where(value), list(map(powermodels_name, value.column_names))
     if name == "ne_branch":
         extra = [at for at, column in enumerate(names) if column not in (*POWERMODELS_NAMES, "replace")]
     else:

@@ -4,16 +4,20 @@ import re
 from pathlib import Path
 
 _AS_TABLES = "export its tables as CSV or xlsx"
-_AS_MATPOWER = "convert it to a MATPOWER file (.m), or export its tables as CSV or xlsx"
+_AS_MATPOWER = "convert it to a MATPOWER (.m) or PSS/E (.raw) file, or export its tables as CSV or xlsx"
+_AS_A_CASE = "it is read only as the whole case, with a name that ends in"
 _UNPACK = "unpack it first"
 
 # What it is, what to do, the suffixes that it goes by, and how its content begins. The first that fits is taken.
 _FORMATS: tuple[tuple[str, str, str, bytes], ...] = (
     ("a PDF document", "copy its tables into a spreadsheet", ".pdf", rb"%PDF-"),
-    ("a MATLAB data file (.mat)", "write it as a .m file with MATPOWER's savecase", ".mat", rb"MATLAB \d\.\d MAT"),
-    ("a netCDF or HDF5 file", _AS_TABLES, ".nc .nc4 .h5 .hdf5", rb"CDF[\x01\x02\x05]|\x89HDF"),
-    ("a PSS/E raw file", _AS_MATPOWER, ".raw .rawx", rb"@!IC,|\s*[01]\s*,\s*\d+\.\d+\s*,\s*[23]\d\b[^\n]*/"),
-    ("a PSS/E saved case", _AS_MATPOWER, ".sav", rb"FuP_pHySPCD"),
+    ("a MATLAB data file (.mat)", f"{_AS_A_CASE} .mat", ".mat", rb"MATLAB \d\.\d MAT"),
+    ("a netCDF or HDF5 file", f"if it is PyPSA's netCDF, {_AS_A_CASE} .nc", ".nc .nc4 .h5 .hdf5",
+     rb"CDF[\x01\x02\x05]|\x89HDF"),
+    ("a PSS/E rawx file", "save it as a RAW file", ".rawx", b""),
+    ("a PSS/E raw file", f"{_AS_A_CASE} .raw", ".raw",
+     rb"@!IC,|\s*[01]\s*,\s*\d+\.\d+\s*,\s*[23]\d\b[^\n]*/"),
+    ("a PSS/E saved case", "save it as a RAW file", ".sav", rb"FuP_pHySPCD"),
     ("a PSLF file", _AS_MATPOWER, ".epc", b""),
     ("a PowerWorld file", _AS_MATPOWER, ".pwb .aux", b""),
     ("a PowerFactory file", _AS_MATPOWER, ".pfd .dgs", rb"\$\$General;"),

@@ -189,7 +189,7 @@ def _in_own_unit(value: float, own_unit: str, header: Match, cell: Cell) -> floa
             unit = own_unit
     if column.kind == "position" and unit in ("deg", "m", "km", "mi"):
         return value
-    if unit and unit not in factors:
+    if unit and (unit not in factors or (unit == "ohm") != (header.unit == "ohm")):
         raise ValueError(f"the unit {quoted(own_unit)} does not fit this column")
     if column.kind == "count" and math.isfinite(value) and abs(value - round(value)) < _ROUNDING:
         return round(value)

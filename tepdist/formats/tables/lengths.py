@@ -11,6 +11,7 @@ from tepdist.formats.tables.cells import Notation, read_numbers
 from tepdist.formats.tables.table import Table
 from tepdist.formats.units import LENGTHS_KM, split_per_length
 from tepdist.formats.words import words_of
+from tepdist.problem.arrays import Floats
 
 _LENGTH = Column("length", "position", "The length of the corridor.")
 _NAMES = {"length", "len", "distance", "dist", "comprimento", "extensao", "distancia", "longitud", "l"}
@@ -70,6 +71,16 @@ def scale_by_length(block: Block, table: Table, header: Match, cells: list[Cell]
         whole = [float(f"{value:.15g}") for value in values * np.where(lengths > 0, lengths, 1) * ratios]
     table.numbers[name] = np.where(scaled, whole, values)
     return block.headers[at]
+
+
+def lengths_km(block: Block, table: Table, found: tuple[int, str], notation: Notation) -> Floats:
+    """Of the `length_column`. NaN where a length is not above 0."""
+    at, unit = found
+    lengths = read_numbers(table, Match(_LENGTH, "", False), block.cells(at), notation)
+    units = [_own_unit(cell) or unit for cell in block.cells(at)]
+    if not all(units):
+        table.remarks.notes.append(f"{table.place}: --cost-per-km takes a length that has no unit to be in km")
+    return np.where((lengths > 0) & (lengths < np.inf), lengths, np.nan) * [LENGTHS_KM[one or "km"] for one in units]
 
 
 def _own_unit(cell: Cell) -> str:

@@ -16,6 +16,7 @@ from tepdist.formats.tables.ac import read_ac_columns
 from tepdist.formats.tables.blocks import Block
 from tepdist.formats.tables.cells import Notation, marks_in, name_of, read_names, read_numbers, says_nothing
 from tepdist.formats.tables.choice import Chosen, check_header, choose_columns
+from tepdist.formats.tables.descriptions import read_descriptions
 from tepdist.formats.tables.header_rows import take_units_from_above
 from tepdist.formats.tables.layout import FULLEST_COUNT, drop_remarks, tell_of_other_tables
 from tepdist.formats.tables.lengths import scale_by_length
@@ -67,6 +68,7 @@ def read_tables(
             table.profiles = find_profiles(block, columns, table, notation)
         else:
             headers |= read_ac_columns(block, columns, table, notation)
+            headers |= read_descriptions(block, columns, table, notation)
             report_spare_columns(block, columns, headers | lengths, remarks)
         check_statements(block, columns, table, taken, settings)
         warn_of_unseen(block, columns, remarks)
@@ -187,6 +189,7 @@ def _table(
                 values[values == 0] = np.inf if matpower_name == "ratea" else np.nan
             if name in ("cost", "reactance_pu"):
                 lengths.add(scale_by_length(block, table, found, cells, notation))
+            table.in_ohms |= found.unit == "ohm"
             if name == "cost":
                 table.money = _money(table, name, header, cells)
             elif found.column.kind == "cost":

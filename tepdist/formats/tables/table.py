@@ -26,7 +26,7 @@ class Profile:
 class Table:
     schema: Schema
     place: str
-    rows: Sequence[int]  # the number by which users know each row
+    rows: Sequence[int | str]  # the number or name by which users know each row
     remarks: Remarks
     row_word: str = "row"
     headers: dict[str, str] = field(default_factory=dict)  # as the file writes them, for each column that it has
@@ -39,6 +39,9 @@ class Table:
     # For a row whose cost is a curve: the MW at which each segment after the first begins, and the cost of each.
     steps: dict[int, tuple[list[float], list[float]]] = field(default_factory=dict)
     ac: "Table | None" = None  # its AC columns, with remarks of their own
+    long_names: Sequence[str] = ()  # of buses
+    length_km: Floats | None = None  # of corridors; NaN where it is not known
+    in_ohms: bool = False  # its reactances are still to be turned to per unit
 
     def __len__(self) -> int:
         return len(self.rows)

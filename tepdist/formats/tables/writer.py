@@ -51,7 +51,7 @@ def _buses(case: Case) -> dict[str, Any]:
     columns: dict[str, Any] = {"bus": buses.name, "load_mw": buses.load_mw}
     if buses.shunt_mw is not None:
         columns |= {"load_mw": buses.load_mw - buses.shunt_mw, "shunt_mw": buses.shunt_mw}
-    columns["profile"] = _profile_names(case, buses.profile)
+    columns |= {"profile": _profile_names(case, buses.profile), "long_name": buses.long_name}
     if case.plants is None:
         columns |= _generation(case, buses)
     across, up = ("lon", "lat") if buses.geographic else ("x", "y")
@@ -112,6 +112,7 @@ def _corridors(case: Case) -> dict[str, Any]:
         "capacity_mw": corridors.capacity_mw,
         "cost": corridors.cost,
         "max_new": _blank_if_endless(corridors.max_new),
+        "length_km": corridors.length_km,
         **{name: values for name, (values, matters) in optional.items() if matters.any()},
     }
 

@@ -28,6 +28,10 @@ class Script:
     values: dict[str, Value]  # by field of the returned struct
     comments: list[str]  # those above the first value, which hold the data's credit and licence
     strays: dict[str, Value]  # variables outside the struct that nothing uses
+    row_word: str = "line"  # what `Value.row_lines` count
+
+    def where(self, value: Value) -> str:
+        return f"{self.place}, line {value.line}" if value.line else self.place
 
 
 class _Block(Enum):

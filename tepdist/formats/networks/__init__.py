@@ -1,0 +1,1 @@
+"""The networks of other programs: PSS/E, pandapower and PyPSA."""

@@ -1,0 +1,1 @@
+"""PyPSA networks, as objects, netCDF files and CSV folders."""
