@@ -18,7 +18,6 @@ from tepdist.formats.networks.assembly import case_of, tables_of
 from tepdist.formats.networks.rows import Network
 from tepdist.formats.networks.sources import format_of, network_of_object
 from tepdist.formats.remarks import Remarks
-from tepdist.formats.sheets.frames import sheet_of_frame
 from tepdist.formats.sheets.grid import Sheet
 from tepdist.formats.tables.blocks import Block
 from tepdist.formats.tables.profiles import names_profiles
@@ -75,7 +74,7 @@ def _read_object(source: Source, candidates: Source | None, remarks: Remarks) ->
             f"a case is a path, a PyPSA network, a pandapower net, or a mapping of names to tables, such as "
             f'{{"buses": ..., "corridors": ...}}, and not a {type(source).__name__}'
         )
-    sheets = [sheet_of_frame(frame, str(name)) for name, frame in source.items() if frame is not None]
+    sheets = [_sheet(frame, str(name)) for name, frame in source.items() if frame is not None]
     return _read_blocks(
         _IN_MEMORY, *blocks_in_sheets(_IN_MEMORY, sheets, candidates is not None, remarks), candidates, remarks
     )
@@ -92,6 +91,12 @@ def _read_path(source: Source, candidates: Source | None, remarks: Remarks) -> C
     locate = blocks_in_folder if path.is_dir() else blocks_in_workbook
     further = None if candidates is None else Path(candidates) if _is_path(candidates) else _IN_MEMORY
     return _read_blocks(path, *locate(path, further, remarks), candidates, remarks)
+
+
+def _sheet(frame: Source, name: str) -> Sheet:
+    from tepdist.formats.sheets.frames import sheet_of_frame  # Arrow is slow to load, and a folder has no need of it
+
+    return sheet_of_frame(frame, name)
 
 
 def _is_path(source: Source) -> bool:
@@ -166,7 +171,7 @@ def _read_candidates(source: Source | None, buses: Table, base_mva: float, remar
     with remarks.gathering():
         path = Path(source if _is_path(source) else "candidates")
         if not _is_path(source):
-            block = candidates_in_sheets(path, [sheet_of_frame(source, "candidates")], remarks)
+            block = candidates_in_sheets(path, [_sheet(source, "candidates")], remarks)
             (table,) = read_tables([block], remarks, bus_names=buses.texts("bus"))
         elif matpower.is_matpower(path):
             table = matpower.candidate_table(script := matpower.open_script(path, remarks), base_mva, remarks)

@@ -76,7 +76,7 @@ def with_header(name, old, new):
         (with_header("buses", "load_mw", "Load (MVAr)"), "no column load_mw"),
         (with_header("buses", "load_mw", "Load (10^3 MW)"), "its unit is not one that is read"),
         (with_header("buses", "gen_mw", "Generation (MWh)"), "its unit is not one that is read"),
-        (with_header("corridors", "reactance_pu", "X (Ω)"), "its unit is not one that is read"),
+        (with_header("corridors", "reactance_pu", "X (Ω)"), "no voltage is known"),
         (with_header("corridors", "reactance_pu", "X (pu on 1000 MVA)"), "its unit is not one that is read"),
         (with_header("corridors", "cost", "Cost (US$/km)"), "the cost of one whole circuit"),
         (with_header("buses", "gen_mw", "Demanda"), "both give load_mw"),

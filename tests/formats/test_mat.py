@@ -23,7 +23,9 @@ def test_a_plan_is_checked_and_written_back_with_pypowers_flows(saved, tmp_path)
     written = loadmat(tmp_path / "out.mat", simplify_cells=True)
     mpc, checked = written["mpc"], tepdist.check(study.case, rows)
     assert (written["other"], mpc["bus_name"][3], len(mpc["branch"])) == (7, "bus 3", 43)
-    dispatch = dict(zip(checked.dispatch["bus"].to_pylist(), checked.dispatch["gen_mw"].to_pylist(), strict=True))
+    dispatch = dict(
+        zip(checked.dispatch["bus"].to_pylist(), checked.dispatch["generation_mw"].to_pylist(), strict=True)
+    )
     mpc["gen"][:, 1] = [dispatch[f"{bus:g}"] for bus in mpc["gen"][:, 0]]
     flows = rundcpf(mpc, ppoption(VERBOSE=0, OUT_ALL=0))[0]["branch"][:41, 13] * (1 + 2 * (np.arange(41) == 9))
     assert checked.flows["flow_mw"].to_pylist() == pytest.approx(flows, abs=1e-4)

@@ -182,7 +182,7 @@ def test_an_ordinary_title_or_footnote_is_not(written, tables):
 @pytest.mark.parametrize(
     ("corridors", "words"),
     [
-        (f",,,Ohm,,|{LINES}|1,2,1,20,100,10", "its unit is not one that is read"),
+        (f",,,Ohm,,|{LINES}|1,2,1,20,100,10", "no voltage is known"),
         (f"{LINES}|,,,,kA,|1,2,1,0.2,2,10", "its unit is not one that is read"),
         (f",,,,A,|{LINES}|1,2,1,0.2,900,10", "its unit is not one that is read"),
         (f",,,,,$/km|{LINES}|1,2,1,0.2,100,10", "no column length_km"),

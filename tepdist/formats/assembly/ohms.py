@@ -32,7 +32,10 @@ def turn_ohms_to_per_unit(corridors: Table, buses: Table, index: BusIndex) -> No
     if corridors.in_ohms:
         if ac is not None and any(column == "kv" for _, column in ac.faulty):
             corridors.remarks.faults += ac.remarks.faults
-        corridors.refuse(np.isnan(kv), "reactance_pu", cause)
+        unknown = np.isnan(kv)
+        if unknown.all() and not differ.any():  # one fault says it all
+            unknown[1:] = False
+        corridors.refuse(unknown, "reactance_pu", cause)
         corridors.numbers["reactance_pu"] = corridors.given("reactance_pu") * per_ohm
         corridors.in_ohms = False
     if ac is not None and not np.isnan(ohms).all():
