@@ -74,6 +74,8 @@ def convert(
     from_matpower = is_matpower(path := case_path(source))
     if back and study and plan is not None:
         if from_matpower:
+            if plan[-1, len(case.corridors) :].any():
+                raise InputError(f"{out}: only circuits are written into a .mat file; write a .m file")
             fleet = study.fleet(plan[-1])
             content, notes = expanded_mat(path, _source_network(case, path, candidates), fleet.existing, fleet.new)
             _publish(out, content)
