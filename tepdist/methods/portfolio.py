@@ -10,6 +10,7 @@ from tepdist.proof.alternatives import Lister
 from tepdist.proof.bottlenecks.planner import Bottlenecks
 from tepdist.proof.frontier import Frontier
 from tepdist.proof.parameters import TUNED, decomposed
+from tepdist.search.circuits import CircuitSearch
 from tepdist.search.economic.planner import EconomicSearch
 from tepdist.search.planner import SearchPlanner
 
@@ -64,10 +65,10 @@ def portfolio(
 
 def _by_snapshots(study: Study, seed: int, focus: str, alternatives: Alternatives | None) -> Planner:
     """With few snapshots, the parts that hold them all at once know more: of new routes, and of every outage."""
-    few, cells = study.plain and len(study.states) <= FEW_SNAPSHOTS, study.shape[1] * len(study.states)
+    few, cells = len(study.states) <= FEW_SNAPSHOTS, study.shape[1] * len(study.states)
     planners: list[Planner] = [EconomicSearch(study, seed, alternatives)]
     if few and (study.shed_cost is None or not study.existing.all() or not study.exact or study.security == "n-1"):
-        planners.append(SearchPlanner(study, seed, alternatives))
+        planners.append((SearchPlanner if study.plain else CircuitSearch)(study, seed, alternatives))
     decomposes = has_short_days(study.timeline) and (study.exact or not len(study.upgrades))
     small = study.tiny or (cells <= BRANCHING_SIZE and (study.security != "none" or not study.economic))
     tuned = TUNED if small or not decomposes else decomposed(study)

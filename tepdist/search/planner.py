@@ -121,7 +121,7 @@ class SearchPlanner(Planner):
         heat = self._rng.uniform(self.parameters.warm, self.parameters.hot)
         return self._chain("reheat", self._elite.pick(self._rng).plan, heat, 1.0)
 
-    def _chain(self, strategy: str, start: Plan, heat: float, length: float, **choices: Any) -> Chain:
+    def _chain(self, strategy: str, start: Plan, heat: float, length: float, **choices: Any) -> Task:
         parameters, pace = self.parameters, self._pace
         span = min(parameters.span_share * pace.searched, parameters.longest_span) * length
         span = max(span, parameters.shortest_span * math.sqrt(max(self.study.shape[1] / 200, 1)))

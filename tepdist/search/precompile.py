@@ -30,7 +30,7 @@ def precompile(study: Study | None = None) -> float:
     """Returns the seconds that it took. Whatever it leaves undone is compiled when it is first called."""
     if study is not None and study.tiny:
         return 0.0
-    wanted = PARTS if study is None else PARTS[:2] * (study.exact and study.plain) + PARTS[2:] * study.by_snapshots
+    wanted = PARTS if study is None else PARTS[:2] * study.exact + PARTS[2:] * study.by_snapshots
     sources = sorted([*PACKAGE.glob("network/*.py"), *PACKAGE.glob("operation/**/*.py"), PACKAGE / "search/relief.py"])
     code = b"".join(map(Path.read_bytes, sources)) + f"{sys.version}{version('numba')}".encode()
     folder, began = cache_folder("ready"), time.monotonic()

@@ -1,7 +1,7 @@
 """Add units to a plan until it holds."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from tepdist.operation.interface import LEAST_COST_SHARE, SHORT_MW, Operated, Service
 from tepdist.problem import effort
 from tepdist.problem.arrays import Flags, Floats, Ints, Plan
-from tepdist.search.rules import conformed
+from tepdist.search.rules import conformed, dependent_assets
 from tepdist.search.searcher import Searcher
 
 if TYPE_CHECKING:
@@ -40,14 +40,23 @@ class Style:
 def repair(searcher: Searcher, plan: Plan, style: Style | None = None, like: Operated | None = None) -> Operated | None:
     """The plan, within the study's limits and with enough added to hold, or None. `like` is a similar plan."""
     plan, style = searcher.confined(plan), style or Style()
-    for _ in range(MOST_CONFORMINGS):
-        repaired = _built_up(searcher, plan.copy(), style, like)
-        if repaired is None or not searcher.study.case.rules or searcher.study.allows(repaired.plan):
-            return repaired
-        # What the repair built may need more beside it, and that may overload something else.
-        if (whole := conformed(searcher.study, repaired.plan, plan, building=True)) is None:
+    if not searcher.study.case.rules:
+        return _built_up(searcher, plan, style, like)
+    dependent = dependent_assets(searcher.study, plan)
+    for shunned in (1 + dependent, 1 + FULL_PRICE * dependent)[: 1 + dependent.any()]:
+        if repaired := _conformed(searcher, plan, replace(style, markup=style.markup * shunned), like):
             break
-        plan = whole
+    return repaired
+
+
+def _conformed(searcher: Searcher, start: Plan, style: Style, like: Operated | None) -> Operated | None:
+    """What a repair builds may need more beside it under the rules, and that may overload something else."""
+    plan: Plan | None = start
+    for _ in range(MOST_CONFORMINGS):
+        repaired = None if plan is None else _built_up(searcher, plan.copy(), style, like)
+        if repaired is None or searcher.study.allows(repaired.plan):
+            return repaired
+        plan = conformed(searcher.study, repaired.plan, plan, building=True)
     return None
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tepdist.problem import effort
-from tepdist.problem.arrays import Floats, Plan
+from tepdist.problem.arrays import Flags, Floats, Plan
 from tepdist.problem.rules import RuleRow
 from tepdist.problem.study import Study
 
@@ -59,6 +59,15 @@ def room_under_rules(study: Study, plan: Plan, period: int) -> Floats:
                 room[asset] = min(room[asset], max(slack // factor, 0) if factor > 0 else np.inf)
             effort.spend(1e-6 * len(terms))
     return room
+
+
+def dependent_assets(study: Study, plan: Plan) -> Flags:
+    """Those that may be built only with another, which the plan lacks."""
+    dependent = np.zeros(plan.shape[1], bool)
+    for _, terms, _ in study.rules.rows:
+        if any(term.built and term.factor < 0 and not plan[-1, term.asset] for term in terms):
+            dependent[[term.asset for term in terms if term.factor > 0]] = True
+    return dependent
 
 
 def _lowering_helps(row: RuleRow, plan: Plan, period: int, asset: int) -> bool:

@@ -181,14 +181,16 @@ class Subproblems:
         terms = (of_equipment @ self.dispatcher.controls.of_asset)[..., None] * np.append(np.arange(levels), 1)
         terms[:, :count, :-1], terms[:, :count, -1] = of_corridors[..., :levels], of_corridors[..., -1]
         for old in np.unique(study.replaced).tolist():
-            # The least that its replacement changes, at any of its own levels, goes to its upgrades: a gain to each,
-            # since any may bring it about, and a loss to one alone.
-            change = of_corridors[:, old, levels:-1] - of_corridors[:, old, :levels]
-            change = change.min(axis=1, where=self._allowed[old, :-1], initial=np.inf)[:, None]
+            # What its replacement changes at its present level goes to its upgrades: a gain to each, since any may
+            # bring it about, and a loss to one alone. Where it would change less, that comes off the other levels.
             upgrades = study.upgrades[study.replaced == old]
-            likeliest = (now - self._lasting)[upgrades].argmax()
+            built = (now - self._lasting)[upgrades]
+            level = int(np.clip(now[old] - self._ohmic[old] * (not built.any()), 0, self.levels))
+            changes = of_corridors[:, old, levels:-1] - of_corridors[:, old, :levels]
+            change = changes[:, level, None]
+            terms[:, old, :levels] += np.minimum(changes - change, 0)
             for place, upgrade in enumerate(upgrades.tolist()):
-                terms[:, upgrade, 1:levels] += change if place == likeliest else change.clip(max=0)
+                terms[:, upgrade, 1:levels] += change if place == built.argmax() else change.clip(max=0)
         return terms
 
     def _after_outage(self, row: int, sign: int, now: Ints) -> tuple[Floats, Floats]:
