@@ -104,7 +104,8 @@ def _cuts(study: Study, scenario: int, outage: AnyOutage | None) -> tuple[list[R
     """Route the most power through the fully built network; the buses whose balance has a price are the regions."""
     corridors, links, state = study.case.corridors, study.case.links, study.states[scenario]
     buses, circuits, program = np.arange(len(state.load_mw)), _most_circuits(study, outage), Program()
-    least, most = (_times(circuits, limit) for limit in _circuit_limits(study, outage))
+    limits = _circuit_limits(study, outage)
+    least, most = (_times(_old_or_upgraded(study, circuits, abs(limit)), limit) for limit in limits)
     fewest, fullest = (fleet.links for fleet in _fleets(study, outage))
     ends = [_times(units, limit) for units in (fewest, fullest) for limit in (links.min_mw, links.max_mw)]
     flows, drawn = program.add_variables(least, most), program.add_variables(np.min(ends, axis=0), np.max(ends, axis=0))
@@ -178,6 +179,8 @@ def _old_or_upgraded(study: Study, circuits: Floats, each_mw: Floats) -> Floats:
 
     Where an outage or a shared route has a say in which is better, both are left.
     """
+    if not study.upgrades.size:
+        return circuits
     circuits, settled = circuits.copy(), circuits == _most_circuits(study, None)
     settled[[corridor for members, _ in study.routes for corridor in members]] = False
     for old in np.unique(study.replaced).tolist():

@@ -46,6 +46,23 @@ def operate(study, plan):
     if len(links):
         ends = {"bus0": buses[links.from_bus], "bus1": buses[links.to_bus], "efficiency": 1 - links.loss_fraction}
         add("Link", "link", len(links), {}, **ends, p_nom=links.max_mw, p_min_pu=links.min_mw / links.max_mw)
+    if len(storage := study.case.storage):
+        power_mw, root = storage.power_mw * storage.units.existing, np.sqrt(storage.efficiency)
+        network.snapshot_weightings["stores"] = study.case.snapshots.duration_h
+        add(
+            "StorageUnit",
+            "store",
+            len(storage),
+            {},
+            bus=buses[storage.bus],
+            p_nom=power_mw,
+            max_hours=storage.energy_mwh / storage.power_mw,
+            efficiency_store=root,
+            efficiency_dispatch=root,
+            marginal_cost=storage.cost_per_mwh,
+            cyclic_state_of_charge=np.isnan(storage.start_mwh),
+            state_of_charge_initial=np.nan_to_num(storage.start_mwh) * storage.units.existing,
+        )
     solve = network.optimize.optimize_security_constrained if study.preventive else network.optimize
     assert solve(solver_name="highs", solver_options={"threads": 1, "output_flag": False})[0] == "ok"
     return float(network.objective), network.buses_t.marginal_price[buses].to_numpy()

@@ -22,10 +22,12 @@ class _Recording(EconomicDispatch):
 
 def honest_claimant(study, plan):
     """It solves each block once. A state that cannot be served is claimed to be idle."""
-    programs, known = [_Recording(Grid.intact(study, new)) for new in plan], {}
+    grids = [Grid.intact(study, new) for new in plan]
+    programs, known = list(map(_Recording, grids)), {}
 
     def claims_for(states):
-        program, conditions = programs[study.timeline.period[states[0]]], study.timeline.conditions(states)
+        period = study.timeline.period[states[0]]
+        program, conditions = programs[period], grids[period].conditions(states)
         rows, duals = [], []
         for row, (load_mw, least, most) in enumerate(zip(*conditions, strict=True)):
             if optimum := program.solve(Conditions(load_mw, least, most)):
