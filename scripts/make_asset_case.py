@@ -28,7 +28,9 @@ def make_asset_case(case: Path, out: Path, days: int = 4, candidates: int = 10, 
     hours, year = tables["snapshots"], len(tables["snapshots"]) // 24
     chosen = [int(rng.choice(season)) for season in np.array_split(np.arange(year), days)]
     tables["snapshots"] = [
-        hour | {"hours": year / days, "day": f"day {day + 1}"} for day in chosen for hour in hours[24 * day : 24 * day + 24]
+        hour | {"hours": year / days, "day": f"day {day + 1}"}
+        for day in chosen
+        for hour in hours[24 * day : 24 * day + 24]
     ]
 
     def some(table: Table, column: str, count: int = candidates) -> Table:

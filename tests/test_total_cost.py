@@ -9,13 +9,12 @@ import pytest
 
 from tepdist.methods import make_planner
 from tepdist.methods.scheduler import Scheduler
-from tepdist.problem.work import OPTIMAL_GAP, Alternatives
+from tepdist.problem.work import Alternatives
 from tepdist.proof.alternatives import Lister
 from tepdist.proof.benders.parameters import BendersParameters
 from tepdist.proof.benders.subproblems import Subproblems
 from tepdist.proof.frontier import Frontier
 from tepdist.proof.parameters import decomposed
-from tepdist.search.economic.parameters import EconomicParameters
 from tepdist.search.economic.planner import EconomicSearch
 from tests import oracle
 from tests.inline import drive

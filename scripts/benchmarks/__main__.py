@@ -8,6 +8,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
+from benchmarks import economic
 from benchmarks.peers import PEERS
 from benchmarks.runs import Runs
 from benchmarks.studies import TESTS, Subject
@@ -29,7 +30,7 @@ def markdown(rows: Rows) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
-    parser.add_argument("cases", nargs="*", type=Path, help="more case folders; one named south46 is the 46-bus system")
+    parser.add_argument("cases", nargs="*", type=Path, help="more case folders; docs/benchmarks.md names those that it uses")
     parser.add_argument("--part", action="append", choices=PARTS, help="default: all, which takes about 8 hours")
     parser.add_argument("--study", action="append", help="run only this, such as northeast87-p1 or northeast87-p1:WR")
     parser.add_argument("--solver", action="append", choices=["tepdist", *PEERS], help="run only this")
@@ -41,17 +42,18 @@ def main() -> None:
     for folder in asked.cases:
         if not folder.exists():
             parser.error(f"{folder} does not exist")
-    south46 = next((str(folder.resolve()) for folder in asked.cases if folder.name == "south46"), "south46")
-    others = [Subject(str(f.resolve()), test) for f in asked.cases if f.name != "south46" for test in list(TESTS)[:2]]
+    known = {"south46", *economic.CASES}
+    folders = {folder.name: str(folder.absolute()) for folder in asked.cases if folder.name in known}
+    others = [Subject(str(f.resolve()), test) for f in asked.cases if f.name not in known for test in list(TESTS)[:2]]
     solvers = [] if asked.no_runs else asked.solver or ["tepdist", *(() if asked.quick else PEERS)]
 
     def wanted(solver: str, subject: Subject) -> bool:
         chosen = not asked.study or {subject.case, f"{subject.case}:{subject.test}"} & set(asked.study)
-        return solver in solvers and bool(chosen) and subject.source != "south46"
+        return solver in solvers and bool(chosen) and subject.source not in (*known, economic.ASSETS)
 
     with tempfile.TemporaryDirectory() as scratch:
         folder, seconds = (Path(scratch), QUICK_SECONDS) if asked.quick else (asked.results, FULL_SECONDS)
-        benchmark = Benchmark(Runs(folder, wanted), south46, others, asked.seconds or seconds)
+        benchmark = Benchmark(Runs(folder, wanted), folders, others, asked.seconds or seconds)
         for part in asked.part or (["plans", "bounds"] if asked.quick else PARTS):
             table = markdown(getattr(benchmark, part)())
             print(f"\n## {part}\n\n{table}", end="", flush=True)

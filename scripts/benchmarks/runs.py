@@ -13,14 +13,14 @@ from typing import Any
 
 import pyarrow as pa
 
-import tepdist
 from benchmarks.meter import measured
 from benchmarks.studies import Subject
 from tepdist.api.options import study_of
 from tepdist.models.export import column_name, export
-from tepdist.problem.entries import entries_of, plan_of
+from tepdist.problem.entries import plan_of
 from tepdist.runtime.pool import shared_ray
 from tepdist.store.reader import read_run
+from tepdist.verify.check import check_plan
 
 TEPDIST = str(Path(sys.executable).with_name("tepdist"))
 FORMS = ("tight", "paper")
@@ -73,13 +73,15 @@ class Runs:
                     "proved": result["status"] == "optimal",
                     "curve": [*_thinned(curve), (round(result["seconds"], 2), result["cost"], result["lower_bound"])],
                     "plan": [(entry["corridor"], entry["circuits"], entry.get("year")) for entry in result["plan"]],
+                    "assets": [(one["kind"], one["name"], one["units"], one.get("year")) for one in result["assets"]],
+                    "copper_plate_cost": result.get("copper_plate_cost"),
                     "strategies": {
                         row["strategy"]: (round(row["seconds"], 1), row["moves"]) for row in tables["strategies"]
                     },
                 }
             )
 
-        return self._kept("tepdist", subject, seconds, f"seed{seed}{tag}", make)
+        return self.kept("tepdist", subject, seconds, f"seed{seed}{tag}", make)
 
     def peer(
         self, peer: str, subject: Subject, seconds: float, form: str, tag: str = "", threads: int = 0
@@ -94,13 +96,12 @@ class Runs:
             )
             run, plan = json.loads(printed.splitlines()[-1]), plan_of(study, [])
             built = run.pop("built")
-            for period, corridor in zip(*(plan == 0).nonzero(), strict=True):
-                plan[period, corridor] = built.get(column_name(study, period, corridor), 0)
-            rows = [vars(entry) for entry in entries_of(study, plan)]
-            holds = tepdist.check(subject.source, rows, **subject.keywords).holds
-            return usage | run | {"form": form, "holds": holds}
+            for period, asset in zip(*(plan == 0).nonzero(), strict=True):
+                plan[period, asset] = built.get(column_name(study, period, asset), 0)
+            checked = check_plan(study, plan)
+            return usage | run | {"form": form, "holds": checked.holds, "checked_cost": checked.cost}
 
-        return self._kept(peer, subject, seconds, form + tag, make)
+        return self.kept(peer, subject, seconds, form + tag, make)
 
     def compare(
         self, subject: Subject, seconds: float, flags: Sequence[str], tag: str, limit: str = "time"
@@ -115,7 +116,7 @@ class Runs:
             costs = {row["method"]: [run["cost"] for run in runs if run["method"] == row["method"]] for row in summary}
             return {"summary": summary, "costs": costs, "moves": moves}
 
-        return self._kept("tepdist", subject, seconds, tag, make)
+        return self.kept("tepdist", subject, seconds, tag, make)
 
     def best_form(self, peer: str, pilot: Subject) -> str:
         """The exact form with which a peer has the cheaper plan, or else the higher bound, in a short trial."""
@@ -124,7 +125,7 @@ class Runs:
             trials, key=lambda form: (round(min(at(trials[form])[0], 1e99)), -at(trials[form])[1]), default=FORMS[0]
         )
 
-    def _kept(self, solver: str, subject: Subject, seconds: float, tag: str, make: Callable[[Path], Run]) -> Run | None:
+    def kept(self, solver: str, subject: Subject, seconds: float, tag: str, make: Callable[[Path], Run]) -> Run | None:
         prefix, suffix = f"{subject.name}_{solver}_", f"s_{tag}.json"
         kept = None
         for path in self.folder.glob(f"{prefix}*{suffix}"):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from statistics import mean, median, stdev
 
-from benchmarks import real_size
+from benchmarks import economic, real_size
 from benchmarks.ablation import PARTS
 from benchmarks.peers import PEERS
 from benchmarks.runs import Run, Runs, at, fed, resumed, seconds_to
@@ -67,7 +67,7 @@ def moves_a_second(run: Run) -> float:
 @dataclass(frozen=True)
 class Benchmark:
     runs: Runs
-    south46: str  # where that system's folder is, if anywhere
+    folders: dict[str, str]  # of the cases that are not part of the project, as far as they were given
     others: list[Subject]
     seconds: float  # of a full run
 
@@ -75,7 +75,7 @@ class Benchmark:
         return [*(Subject(case, test) for case in (P1, P2) for test in TESTS), *self.others]
 
     def source(self, case: str) -> str:
-        return self.south46 if case == "south46" else case
+        return self.folders.get(case, case)
 
     def side_by_side(self, subject: Subject) -> dict[str, Run]:
         runs = {"tepdist": self.runs.tepdist(subject, self.seconds)}
@@ -156,6 +156,41 @@ class Benchmark:
                 row = {"Network": goal.case, "tepdist": final_cost(run), "HiGHS": final_cost(peer)}
                 yield row | {"tepdist's bound": cost(at(run)[1]), "HiGHS's bound": cost(at(peer)[1])}
 
+    def total_cost(self) -> Rows:
+        for goal in economic.GOALS:
+            if run := economic.ours(self.runs, goal, self.folders):
+                (best, bound), copper = at(run), run["copper_plate_cost"]
+                row = {"Case": goal.case, "Security": goal.security, "First plan": took(seconds_to(run, math.inf))}
+                row["Goal"] = f"{cost(goal.cost)} at {took(seconds_to(run, goal.cost + 1))}" if goal.cost else ""
+                row |= {"Cost": final_cost(run), "Bound": cost(bound), "Copper plate": cost(copper)}
+                row["Network gap"] = f"proved at {proof(run)}" if run["proved"] else percent(economic.network_gap(run, best, bound))
+                row["Saved"] = percent((run["unbuilt"] - best) / (run["unbuilt"] - copper)) if run["unbuilt"] else ""
+                yield row | {"Worker": f"{run['process_mb'].get(WORKER, 0)} MB"}
+
+    def total_cost_peers(self) -> Rows:
+        for goal in (goal for goal in economic.GOALS if goal.beside_highs):
+            run = economic.ours(self.runs, goal, self.folders)
+            if peer := self.runs.peer("highs", goal.subject(self.folders), goal.seconds, "tight"):
+                yield {"Case": goal.case, "tepdist": proof(run), "HiGHS": proof(peer)}
+
+    def pricing(self) -> Rows:
+        if run := economic.pricing(self.runs, self.folders):
+            for snapshots, seconds in run["pricing"]:
+                ratio = seconds / run["pricing"][0][1]
+                yield {"Snapshots": f"{snapshots:,}", "One core": f"{seconds:.2f} s", "Ratio": f"{ratio:.1f}"}
+
+    def assets(self) -> Rows:
+        subject = economic.asset_subject(self.folders)
+        runs = {
+            "tepdist": self.runs.tepdist(subject, economic.ASSET_SECONDS),
+            "tepdist, generators and storage first": economic.in_turn(self.runs, subject),
+            "HiGHS": self.runs.peer("highs", subject, self.seconds, "tight"),
+        }
+        for name, run in runs.items():
+            if run:
+                bound = "" if "first" in name else cost(at(run)[1])  # its bound is only for the second choice
+                yield {"Solver": name, "Cost": final_cost(run), "Bound": bound}
+
     def ablation(self) -> Rows:
         methods = {f"benchmarks.ablation:without_{part}": words for part, (words, _) in PARTS.items()}
         flags = [f"--methods={','.join(methods)}", f"--seeds={ABLATION_SEEDS}", "--workers=1"]
@@ -168,7 +203,7 @@ class Benchmark:
             yield {"Left out": words} | {title: _mean(costs[method]) for title, costs in tables.items()}
 
     def methods(self) -> Rows:
-        for subject in (Subject(self.south46, "NOR"), Subject(P1, "WR")):
+        for subject in (Subject(self.source("south46"), "NOR"), Subject(P1, "WR")):
             if not (run := self.runs.compare(subject, self.seconds / 5, ["--seeds=1"], "methods")):
                 continue
             for row in run["summary"]:
@@ -182,7 +217,7 @@ class Benchmark:
                 }
 
     def proofs(self) -> Rows:
-        for subject in (Subject(self.south46, "NOR"), Subject(P1, "WR", "transport"), Subject(P1, "NOR", "transport")):
+        for subject in (Subject(self.source("south46"), "NOR"), Subject(P1, "WR", "transport"), Subject(P1, "NOR", "transport")):
             if "tepdist" in (runs := self.side_by_side(subject)):
                 row = {"Study": f"{subject.title}, {subject.model}", "Cost": cost(at(runs["tepdist"])[0])}
                 made = [self.runs.tepdist(subject, self.seconds, seed) for seed in range(PROOF_SEEDS)]
@@ -234,7 +269,7 @@ class Benchmark:
                 yield row | {"Driver and gateway, of a core": percent(driver), "Actor, of a core": percent(actor)}
 
     def security(self) -> Rows:
-        for source in (self.south46, P1):
+        for source in (self.source("south46"), P1):
             subject = Subject(source, "WR", extra={"security": "n-1"})
             if ours := self.runs.tepdist(subject, self.seconds):
                 peer = self.runs.peer("highs", subject, self.seconds, "tight")

@@ -60,7 +60,9 @@ class CircuitChain:
         held = np.broadcast_to(self.chain.start[-1] * held_assets(worker.study), worker.study.shape)
         inner = _CircuitWorker(worker, held)
         findings = replace(self.chain, start=inner.circuits_of(self.chain.start)).run(cast(Worker, inner))
-        return replace(findings, starts=inner.starts[-1:], cost=inner.found.cost if inner.found else math.inf, detail=inner.found)
+        return replace(
+            findings, starts=inner.starts[-1:], cost=inner.found.cost if inner.found else math.inf, detail=inner.found
+        )
 
 
 def held_assets(study: Study) -> Flags:
@@ -84,10 +86,14 @@ def circuit_study(study: Study, new: Ints) -> Study:
 
         def raised(table: Any) -> Any:
             def by(name: str) -> Floats:
-                own = next(column for column in (given[name], given["gen_max_mw"], given["gen_mw"]) if column is not None)
+                own = next(
+                    column for column in (given[name], given["gen_max_mw"], given["gen_mw"]) if column is not None
+                )
                 return totals(plants.bus, own * added, len(case.buses))
 
-            return replace(table, **{name: was + by(name) for name in given if (was := getattr(table, name)) is not None})
+            return replace(
+                table, **{name: was + by(name) for name in given if (was := getattr(table, name)) is not None}
+            )
 
         figures = {name: None if column is None else column * units for name, column in given.items()}
         all_units = replace(plants, **figures, cost_per_hour=0 * plants.cost_per_hour, units=None)
