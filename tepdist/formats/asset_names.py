@@ -32,6 +32,7 @@ class AssetNames:
 
     def __init__(self, case: Case) -> None:
         self.case, self._buses = case, BusIndex(case.buses.name, case.name)
+        self._suggestions_left = 10  # each searches all the names
 
     def find(self, name: str, kind: Kind | None = None) -> list[Asset]:
         """Several only where they are corridors that share their buses or their name."""
@@ -45,6 +46,13 @@ class AssetNames:
         """Where several fit, the only one that can be built, or the only corridor with existing circuits."""
         placed, named = self._readings(name, kind)
         return self._only(named if named and set(named) <= set(placed) else list(dict.fromkeys(placed + named)), prefer)
+
+    def knows(self, name: str, kind: Kind | None = None) -> bool:
+        """Whether the name fits any asset at all."""
+        try:
+            return any(self._readings_if_any(name, kind))
+        except ValueError:
+            return True
 
     def written(self, asset: Asset) -> str:
         """A name by which `one` finds it, and that can stand in a list."""
@@ -88,6 +96,13 @@ class AssetNames:
         raise ValueError(f"it could mean {' or '.join(map(quoted, distinct[:6]))}; write one of those")
 
     def _readings(self, name: str, kind: Kind | None) -> tuple[list[Asset], list[Asset]]:
+        if not any(readings := self._readings_if_any(name, kind)):
+            word, _, rest = name.strip().partition(" ")
+            own = KINDS.get(word.casefold()) if rest else None
+            raise ValueError(self._why_unknown(*((rest, own) if own and kind in (None, own) else (name.strip(), kind))))
+        return readings
+
+    def _readings_if_any(self, name: str, kind: Kind | None) -> tuple[list[Asset], list[Asset]]:
         """Those that it means as a number or as two buses, and those whose name it is."""
         name = name.strip()
         named = [asset for asset in self._by_name.get(_folded(name), ()) if kind in (None, asset.kind)]
@@ -95,10 +110,8 @@ class AssetNames:
         placed = self._placed(name, kind)
         word, _, rest = name.partition(" ")
         if not (placed or named) and rest and word.casefold() in KINDS and kind in (None, KINDS[word.casefold()]):
-            placed, named = self._readings(rest, KINDS[word.casefold()])
+            placed, named = self._readings_if_any(rest, KINDS[word.casefold()])
             return placed, [] if placed and rest.strip().isdecimal() else named
-        if not (placed or named):
-            raise ValueError(self._why_unknown(name, kind))
         return placed, named
 
     def _placed(self, name: str, kind: Kind | None) -> list[Asset]:
@@ -128,7 +141,8 @@ class AssetNames:
             return f"no {'link' if kind == 'link' else 'corridor'} joins those buses"
         names = [own for asset, own in self._named.items() if kind in (None, asset.kind)]
         what = {None: "asset", "circuit": "corridor"}.get(kind, kind)
-        if near := difflib.get_close_matches(name[:200], names, n=1, cutoff=0.7):
+        self._suggestions_left -= 1
+        if self._suggestions_left >= 0 and (near := difflib.get_close_matches(name[:200], names, n=1, cutoff=0.7)):
             return f"no {what} has that name; the nearest is {quoted(near[0])}"
         if kind not in (None, "circuit"):
             return f"no {what} has that name" + f"; the names are {listed(map(quoted, names))}" * bool(names)

@@ -76,7 +76,7 @@ def convert(
         if from_matpower:
             if plan[-1, len(case.corridors) :].any():
                 raise InputError(f"{out}: only circuits are written into a .mat file; write a .m file")
-            fleet = study.fleet(plan[-1])
+            refuse_what_is_not_held(case, out, from_matpower, fleet := study.fleet(plan[-1]))
             content, notes = expanded_mat(path, _source_network(case, path, candidates), fleet.existing, fleet.new)
             _publish(out, content)
         else:

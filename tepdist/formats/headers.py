@@ -71,7 +71,8 @@ def _match_name_and_unit(header: str, schema: Schema) -> Match | None:
     if (again := _look_up(_split_units(remark[0])[0], schema)) and again[0] is column:  # as in: Reactance (Xij)
         return _in_unit(column, fallback, units)
     if column.kind == "cost" and re.search(r"/|\bp[eo]r\b", remark[0].casefold()):
-        return Match(column, "", True, "give the cost of one whole circuit, or a cost per km or mile")
+        whole = "one whole circuit, or a cost per km or mile" if column.name == "cost" else "the whole, not a rate"
+        return Match(column, "", True, f"give the cost of {whole}")
     if column.kind == "hours" and not _IN_HOURS.issuperset(words_of(remark[0])):
         return Match(column, "", True, "its unit is not read; give hours")
     if column.kind in UNITS:

@@ -154,6 +154,11 @@ def test_what_is_doubtful_is_warned_of(written, tables, words):
     assert words in warning
 
 
+def test_a_cost_of_building_is_not_read_where_nothing_can_be_built(written):
+    case = read_case(written(generators="bus,gen_max_mw,Capital cost ($/yr)|1,400,5"))
+    assert case.plants.units is None
+
+
 def test_a_number_is_a_corridors_unless_something_that_can_be_built_is_called_so(tmp_path):
     generators = "name,bus,gen_max_mw,existing,max_new,build_cost|1,1,400,1,0,|2,2,50,0,3,4"
     names = AssetNames(read_case(write_folder(tmp_path / "case", two_buses(**TABLES | {"generators": generators}))))

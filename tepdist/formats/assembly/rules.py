@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import get_args
 
@@ -158,9 +157,7 @@ def _listed(table: Table, row: int, column: str, names: AssetNames, kind: Kind |
     """The assets in one cell. Where `kind` is None, they must be ones that can be built."""
 
     def parts(text: str, separators: Sequence[str]) -> list[str]:
-        with suppress(ValueError):  # a name may have a comma, or an `and`, of its own
-            return [text] * bool(names.find(text, kind))
-        if not separators:
+        if not separators or names.knows(text, kind):  # a name may have a comma, or an `and`, of its own
             return [text]
         pieces = filter(None, map(str.strip, re.split(separators[0], text)))
         return [part for piece in pieces for part in parts(piece, separators[1:])]

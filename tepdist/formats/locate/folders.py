@@ -73,9 +73,8 @@ def blocks_in_folder(folder: Path, candidates: Path | None, remarks: Remarks) ->
 def _is_ours(path: Path, schema: Schema, remarks: Remarks) -> bool:
     try:
         blocks = blocks_in_file(path, read_sheets(path, Remarks()), schema)[0]
-    except InputError as error:
-        remarks.warn(f"not read: {error.faults[0]}")
-        return False
+    except InputError:  # a file that cannot be opened may well be, and reading it tells why
+        return True
     if not (meant := any(map(is_meant, blocks))):
         remarks.warn(f"{path}: not read; to be a table of {schema.name} it needs {listed(sorted(blocks[0].lacks()))}")
     return meant

@@ -114,6 +114,8 @@ def _fits(block: Block, at: int, found: Match) -> bool:
     """Whether the cells bear out a header that could mean something else."""
     if not found.fallback:
         return True
+    if found.column.name == "build_cost":
+        return "max_new" in block.columns()
     if found.column.name == "existing" and block.role == "candidates":  # here it counts the circuits of a project
         return not mentions(block.headers[at], "circuits parallel") or mentions(block.headers[at], "ini*")
     cells = set(filled(block.cells(at))) if found.column.kind == "flag" else set()
