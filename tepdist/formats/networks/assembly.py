@@ -7,7 +7,7 @@ import numpy as np
 
 from tepdist.formats.ac_columns import AC_SCHEMAS
 from tepdist.formats.assembly.case import assemble
-from tepdist.formats.columns import BUSES, CORRIDORS, GENERATORS, LINKS, SNAPSHOTS
+from tepdist.formats.columns import BUSES, CORRIDORS, GENERATORS, LINKS, SNAPSHOTS, STORAGE
 from tepdist.formats.matpower.costs import set_curves
 from tepdist.formats.matpower.couplers import give_couplers_a_reactance
 from tepdist.formats.matpower.curves import Curve
@@ -39,6 +39,8 @@ def tables_of(network: Network) -> dict[str, Table]:
     bound_endless_limits(generators, buses, links)
     if len(network.snapshots):
         tables[SNAPSHOTS.name] = replace(network.snapshots.table(SNAPSHOTS, place, remarks), profiles=network.profiles)
+    if len(network.storage):
+        tables[STORAGE.name] = network.storage.table(STORAGE, place, remarks)
     for table in tables.values():
         table.check()
     for schema in (BUSES, GENERATORS, CORRIDORS):

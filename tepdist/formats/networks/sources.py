@@ -10,6 +10,10 @@ from tepdist.formats.networks.pandapower.reader import read_net
 from tepdist.formats.networks.pandapower.writer import expanded_json
 from tepdist.formats.networks.psse.reader import read_raw
 from tepdist.formats.networks.psse.writer import expanded_raw
+from tepdist.formats.networks.pypsa.files import is_network, is_pypsa_folder
+from tepdist.formats.networks.pypsa.reader import read_files, read_object
+from tepdist.formats.networks.pypsa.writer import expanded_files
+from tepdist.formats.sheets.files import TABLE_SUFFIXES
 from tepdist.formats.networks.rows import Network
 from tepdist.formats.remarks import Remarks
 from tepdist.problem.arrays import Plan
@@ -31,17 +35,22 @@ def _read_json(path: Path, remarks: Remarks) -> Network:
 FORMATS = {
     ".raw": Format(read_raw, expanded_raw),
     ".json": Format(_read_json, expanded_json),
+    ".nc": Format(read_files, expanded_files),
 }
 
 
 def format_of(path: Path) -> Format | None:
-    return None if path.is_dir() else FORMATS.get(path.suffix.lower())
+    if path.is_dir():
+        return FORMATS[".nc"] if is_pypsa_folder(path) else None
+    return FORMATS.get(path.suffix.lower())
 
 
 def is_written_back(source: Path, out: Path) -> bool:
     """Whether `out` asks for the source's own format, where that is none of those that any case is written in."""
     suffix = out.suffix.lower()
-    return not source.is_dir() and suffix == source.suffix.lower() and suffix in (".mat", *FORMATS)
+    if source.is_dir():
+        return is_pypsa_folder(source) and suffix not in (".m", ".mat", *TABLE_SUFFIXES, *FORMATS)
+    return suffix == source.suffix.lower() and suffix in (".mat", *FORMATS)
 
 
 def written_back(source: Path, out: Path, study: Study, plan: Plan) -> tuple[Content, list[str]]:
@@ -59,4 +68,4 @@ def network_of_object(source: object, remarks: Remarks) -> Network | None:
         assert isinstance(source, Mapping)
         name = str(source.get("name") or "net")
         return read_net(net_of_object(source, name), name, remarks)
-    return None
+    return read_object(source, remarks) if is_network(source) else None

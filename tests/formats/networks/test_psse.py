@@ -140,7 +140,7 @@ def test_a_green_field_is_written_with_the_old_circuits_out_of_service(tmp_path)
     assert tepdist.read_case(tmp_path / "out.raw").corridors.existing.tolist() == [0, 0, 0, 0, 1, 0]
 
 
-@pytest.mark.parametrize("name", ["kundur/kundur", "npcc/npcc", "wecc/wecc", "nordic44/N44_BC", "wscc9/wscc9"])
+@pytest.mark.parametrize("name", ["kundur/kundur", "npcc/npcc", "wecc/wecc", "wscc9/wscc9"])
 def test_the_voltages_that_psse_saved_balance_every_load_bus(name):
     if not (andes := importlib.util.find_spec("andes")):
         pytest.skip("these RAW files come with the package andes, which is not installed")

@@ -202,6 +202,10 @@ def _tell_of_conventions(network: Network, data: Record) -> None:
         "generators hold the voltage of their own buses, not of remote ones": any(
             machine["regulated_bus"] not in (None, machine["bus"]) for machine in data["generators"]
         ),
+        "unequal shunts at the ends of a line are shared equally": any(
+            not one["tap"] and (ends := one["charging"]) and (ends["g_fr"], ends["b_fr"]) != (ends["g_to"], ends["b_to"])
+            for one in data["branches"]
+        ),
         "loads draw the same at any voltage": any(load["voltage_model"] for load in data["loads"]),
         "the converters of DC lines draw no reactive power": bool(data["hvdc"]),
     }
