@@ -30,7 +30,9 @@ def markdown(rows: Rows) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
-    parser.add_argument("cases", nargs="*", type=Path, help="more case folders; docs/benchmarks.md names those that it uses")
+    parser.add_argument(
+        "cases", nargs="*", type=Path, help="more case folders; docs/benchmarks.md names those that it uses"
+    )
     parser.add_argument("--part", action="append", choices=PARTS, help="default: all, which takes about 8 hours")
     parser.add_argument("--study", action="append", help="run only this, such as northeast87-p1 or northeast87-p1:WR")
     parser.add_argument("--solver", action="append", choices=["tepdist", *PEERS], help="run only this")

@@ -163,7 +163,9 @@ class Benchmark:
                 row = {"Case": goal.case, "Security": goal.security, "First plan": took(seconds_to(run, math.inf))}
                 row["Goal"] = f"{cost(goal.cost)} at {took(seconds_to(run, goal.cost + 1))}" if goal.cost else ""
                 row |= {"Cost": final_cost(run), "Bound": cost(bound), "Copper plate": cost(copper)}
-                row["Network gap"] = f"proved at {proof(run)}" if run["proved"] else percent(economic.network_gap(run, best, bound))
+                row["Network gap"] = (
+                    f"proved at {proof(run)}" if run["proved"] else percent(economic.network_gap(run, best, bound))
+                )
                 row["Saved"] = percent((run["unbuilt"] - best) / (run["unbuilt"] - copper)) if run["unbuilt"] else ""
                 yield row | {"Worker": f"{run['process_mb'].get(WORKER, 0)} MB"}
 
@@ -217,7 +219,11 @@ class Benchmark:
                 }
 
     def proofs(self) -> Rows:
-        for subject in (Subject(self.source("south46"), "NOR"), Subject(P1, "WR", "transport"), Subject(P1, "NOR", "transport")):
+        for subject in (
+            Subject(self.source("south46"), "NOR"),
+            Subject(P1, "WR", "transport"),
+            Subject(P1, "NOR", "transport"),
+        ):
             if "tepdist" in (runs := self.side_by_side(subject)):
                 row = {"Study": f"{subject.title}, {subject.model}", "Cost": cost(at(runs["tepdist"])[0])}
                 made = [self.runs.tepdist(subject, self.seconds, seed) for seed in range(PROOF_SEEDS)]

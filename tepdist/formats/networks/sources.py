@@ -13,9 +13,9 @@ from tepdist.formats.networks.psse.writer import expanded_raw
 from tepdist.formats.networks.pypsa.files import is_network, is_pypsa_folder
 from tepdist.formats.networks.pypsa.reader import read_files, read_object
 from tepdist.formats.networks.pypsa.writer import expanded_files
-from tepdist.formats.sheets.files import TABLE_SUFFIXES
 from tepdist.formats.networks.rows import Network
 from tepdist.formats.remarks import Remarks
+from tepdist.formats.sheets.files import TABLE_SUFFIXES
 from tepdist.problem.arrays import Plan
 from tepdist.problem.study import Study
 

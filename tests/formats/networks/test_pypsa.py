@@ -34,7 +34,16 @@ def network(pypsa):
 
     n.add("Bus", ["coast", "hill", "city", "isle"], v_nom=[380, 380, 220, 380], x=[8, 9, 10, 7], y=[54, 52, 50, 55])
     n.add("Line", "north", bus0="coast", bus1="hill", x=30, r=3, s_nom=200, s_max_pu=0.7, length=100)
-    n.add("Line", "twin", bus0="coast", bus1="hill", type="Al/St 240/40 4-bundle 380.0", length=300, num_parallel=2, s_nom=160)
+    n.add(
+        "Line",
+        "twin",
+        bus0="coast",
+        bus1="hill",
+        type="Al/St 240/40 4-bundle 380.0",
+        length=300,
+        num_parallel=2,
+        s_nom=160,
+    )
     n.add("Line", "gone", bus0="coast", bus1="hill", x=1, s_nom=500, active=False)
     n.add("Transformer", "step", bus0="hill", bus1="city", x=0.1, s_nom=150, tap_ratio=1.05)
     n.add("Transformer", "shifter", bus0="coast", bus1="city", x=0.12, s_nom=120, phase_shift=2)
@@ -47,7 +56,9 @@ def network(pypsa):
     n.add("Load", "works", bus="city", p_set=40)
     n.add("Load", "roofs", bus="hill", p_set=varying(-30, 40))
     losses = {"efficiency_store": 0.95, "efficiency_dispatch": 0.8}
-    n.add("StorageUnit", "pump", bus="city", p_nom=60, max_hours=4, state_of_charge_initial=150, marginal_cost=2, **losses)
+    n.add(
+        "StorageUnit", "pump", bus="city", p_nom=60, max_hours=4, state_of_charge_initial=150, marginal_cost=2, **losses
+    )
     n.add("StorageUnit", "cells", bus="coast", p_nom=30, max_hours=2, cyclic_state_of_charge=True, **losses)
     n.add("Store", "tank", bus="isle", e_nom=90, e_min_pu=0.1, e_initial=40)
     return n
@@ -71,7 +82,11 @@ def test_the_operating_cost_is_pypsas_from_the_object_and_both_kinds_of_file(net
         assert (checked.operating_cost, checked.warnings) == (pytest.approx(cost, rel=1e-7), ())
     case = tepdist.read_case(network)
     assert (case.buses.kv[2], case.buses.y[2], case.buses.geographic) == (220, 50, True)
-    assert (case.corridors.name[1], case.corridors.existing[1], case.snapshots.name[1]) == ("twin", 2, "2030-01-01 03:00")
+    assert (case.corridors.name[1], case.corridors.existing[1], case.snapshots.name[1]) == (
+        "twin",
+        2,
+        "2030-01-01 03:00",
+    )
 
 
 def with_candidates(n):
@@ -90,7 +105,9 @@ def with_candidates(n):
 @pytest.mark.parametrize("suffix", [".nc", ""])
 def test_pypsa_opens_a_plan_written_back_and_finds_our_operating_cost(pypsa, network, tmp_path, suffix):
     source, out = saved(with_candidates(network), tmp_path / f"windy{suffix}"), tmp_path / f"out{suffix}"
-    (tmp_path / "new.csv").write_text("name,from,to,x (ohm),rating,cost,kv\nA,coast,hill,50,90,1,\nB,hill,city,60,70,1,220\n")
+    (tmp_path / "new.csv").write_text(
+        "name,from,to,x (ohm),rating,cost,kv\nA,coast,hill,50,90,1,\nB,hill,city,60,70,1,220\n"
+    )
     study = study_of(tepdist.read_case(source, tmp_path / "new.csv"), objective="total", reinforce=1, circuit_cost=4)
     names = study.case.corridors.name
     rows = [{"corridor": names.index(name) + 1, "circuits": 1} for name in ("twin", "shifter", "more (new)", "A", "B")]
@@ -145,7 +162,9 @@ def test_a_cut_or_foreign_file_is_refused(network, tmp_path):
 
 def test_reading_asks_nothing_of_the_internet_and_leaves_logging_alone(pypsa, network, tmp_path, monkeypatch):
     file, allowed, handlers = saved(network, tmp_path / "windy.nc"), [], logging.getLogger().handlers.copy()
-    monkeypatch.setattr(pypsa.network.io, "_check_for_update", lambda *_: allowed.append(pypsa.options.general.allow_network_requests))
+    monkeypatch.setattr(
+        pypsa.network.io, "_check_for_update", lambda *_: allowed.append(pypsa.options.general.allow_network_requests)
+    )
     with pypsa.option_context("general.allow_network_requests", True):
         tepdist.read_case(file)
     assert (allowed, logging.getLogger().handlers) == ([False], handlers)

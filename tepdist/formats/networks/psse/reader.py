@@ -203,7 +203,9 @@ def _tell_of_conventions(network: Network, data: Record) -> None:
             machine["regulated_bus"] not in (None, machine["bus"]) for machine in data["generators"]
         ),
         "unequal shunts at the ends of a line are shared equally": any(
-            not one["tap"] and (ends := one["charging"]) and (ends["g_fr"], ends["b_fr"]) != (ends["g_to"], ends["b_to"])
+            not one["tap"]
+            and (ends := one["charging"])
+            and (ends["g_fr"], ends["b_fr"]) != (ends["g_to"], ends["b_to"])
             for one in data["branches"]
         ),
         "loads draw the same at any voltage": any(load["voltage_model"] for load in data["loads"]),

@@ -47,7 +47,9 @@ class Components:
         kept = static["active"].astype(bool) if "active" in static else static.index.notna()
         for column in {"bus", "bus0", "bus1"} & set(static.columns):
             for name in static.index[~static[column].isin(network.components["Bus"].static.index)]:
-                remarks.faults.append(f"{self.place}, {quoted(name)}: there is no bus {quoted(static.at[name, column])}")
+                remarks.faults.append(
+                    f"{self.place}, {quoted(name)}: there is no bus {quoted(static.at[name, column])}"
+                )
             kept = kept & static[column].isin(buses)
         self.static, self.names = static[kept], [str(name) for name in static.index[kept]]
         self._weights = network.snapshot_weightings["objective"].to_numpy(float)

@@ -56,7 +56,9 @@ def add_generators(network: Network, units: Components, peak_mw: float, voltages
         if squares[at] > 0 and "profile" not in figures and not modules.max_new and modules.existing == 1:
             terms = squares[at] / (sign[at] or 1) ** 2, cost, 0
             if math.isfinite(figures["gen_max_mw"] - figures["gen_min_mw"]):
-                network.curves[len(network.generators) - 1] = polynomial_curve(terms, figures["gen_min_mw"], figures["gen_max_mw"])
+                network.curves[len(network.generators) - 1] = polynomial_curve(
+                    terms, figures["gen_min_mw"], figures["gen_max_mw"]
+                )
                 continue
         straightened[at] = squares[at] != 0
     units.warn(loosened, "its limits or p_set vary in a way that is not modelled, and are widened")
@@ -77,7 +79,11 @@ def _output(network: Network, name: str, low: Floats, high: Floats) -> tuple[dic
 
 
 def add_links(network: Network, links: Components, peak_mw: float) -> None:
-    least, most, efficiency = links.steady("p_min_pu", "most"), links.steady("p_max_pu", "least"), links.steady("efficiency")
+    least, most, efficiency = (
+        links.steady("p_min_pu", "most"),
+        links.steady("p_max_pu", "least"),
+        links.steady("efficiency"),
+    )
     held = links.series("p_set")
     fixed = (held == held[0]).all(axis=0)
     links.warn(~fixed & ~np.isnan(held).all(axis=0), "p_set varies in time, and is left out")

@@ -63,7 +63,9 @@ def _add_all(pypsa: Any, source: Any, network: Network) -> None:
     passive = list(map(components, PASSIVE))
     network.remarks.raise_faults()
     figures, dc_buses = worked_out(pypsa, source), set(buses.static.index[buses["carrier"] == "DC"])
-    rated = any(one["s_nom"].any() or one["s_nom_extendable"].any() for one in passive[:1] if len(one)) or not len(passive[0])
+    rated = any(one["s_nom"].any() or one["s_nom_extendable"].any() for one in passive[:1] if len(one)) or not len(
+        passive[0]
+    )
     for branches in passive:
         add_branches(network, branches, figures[branches.kind], dc_buses, rated or branches.kind != "Line")
     if not rated:
@@ -111,7 +113,9 @@ def _add_loads(network: Network, loads: Components) -> float:
     """Each bus follows a profile of its own. Returns the peak of all load."""
     active, reactive = (-loads["sign"] * loads.series(name) for name in ("p_set", "q_set"))
     for at in np.flatnonzero(~np.isfinite(active).all(axis=0)).tolist():
-        network.remarks.faults.append(f"{loads.place}, {quoted(loads.names[at])}: p_set is not a number in every snapshot")
+        network.remarks.faults.append(
+            f"{loads.place}, {quoted(loads.names[at])}: p_set is not a number in every snapshot"
+        )
     network.remarks.raise_faults()
     for bus in dict.fromkeys(loads["bus"]):
         load_mw, load_mvar = (power[:, loads["bus"] == bus].sum(axis=1) for power in (active, reactive))
@@ -128,6 +132,10 @@ def _add_loads(network: Network, loads: Components) -> float:
 def _warn_of_others(source: Any, network: Network) -> None:
     for name, row in source.components["GlobalConstraint"].static.iterrows():
         what = f"{row['type']} on {row['carrier_attribute']}"
-        network.remarks.warn(f"{network.place}: the global constraint {quoted(name)} ({what}) is not modelled, {MAY_DIFFER}")
+        network.remarks.warn(
+            f"{network.place}: the global constraint {quoted(name)} ({what}) is not modelled, {MAY_DIFFER}"
+        )
     if "Process" in source.all_components and len(processes := source.components["Process"].static.index):
-        network.remarks.warn(f"{network.place}: the processes {listed(map(quoted, processes))} are left out, {MAY_DIFFER}")
+        network.remarks.warn(
+            f"{network.place}: the processes {listed(map(quoted, processes))} are left out, {MAY_DIFFER}"
+        )

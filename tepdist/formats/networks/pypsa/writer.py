@@ -25,7 +25,11 @@ def expanded_files(path: Path, built: Built) -> tuple[bytes | dict[str, bytes], 
             network.components[origin.kind].static.at[origin.name, _NOMINAL[origin.kind]] += units * origin.size
         for row in built.network.corridors.rows:  # PyPSA holds the ends of a line with no rating at one angle
             origin, static = row["origin"], network.components[row["origin"].kind].static
-            if row["capacity_mw"] < math.inf and static.at[origin.name, "s_nom"] == 0 and not (origin.kind != "Line" and static.at[origin.name, "type"]):
+            if (
+                row["capacity_mw"] < math.inf
+                and static.at[origin.name, "s_nom"] == 0
+                and not (origin.kind != "Line" and static.at[origin.name, "type"])
+            ):
                 static.at[origin.name, "active"] = False
         for origin in built.retired():
             network.components[origin.kind].static.at[origin.name, "active"] = False
@@ -73,7 +77,9 @@ def _copy(network: Any, figures: dict[str, Any], origin: Origin) -> tuple[str, d
     values |= {"type": "", "num_parallel": 1.0, "s_nom": origin.size}
     if origin.kind == "Line":  # a transformer's are per unit of its own s_nom
         values |= {name: row[name] / origin.share for name in "rx"} | {name: row[name] * origin.share for name in "gb"}
-    series = {name: frame[origin.name] for name, frame in own.dynamic.items() if name in inputs and origin.name in frame}
+    series = {
+        name: frame[origin.name] for name, frame in own.dynamic.items() if name in inputs and origin.name in frame
+    }
     return origin.kind, values | series
 
 
