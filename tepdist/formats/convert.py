@@ -13,7 +13,7 @@ from tepdist.formats.cases import case_path, read_case
 from tepdist.formats.expansion import expanded_case, notes_on
 from tepdist.formats.locate.workbooks import GUIDE_SHEET
 from tepdist.formats.matpower import writer
-from tepdist.formats.matpower.assets import as_it_stands, as_single_units, refuse_what_is_not_held
+from tepdist.formats.matpower.assets import as_it_stands, as_single_units, rated_by_direction, refuse_what_is_not_held
 from tepdist.formats.matpower.mat import expanded_mat
 from tepdist.formats.matpower.network import (
     PLACEHOLDER_KV,
@@ -26,7 +26,7 @@ from tepdist.formats.matpower.network import (
 from tepdist.formats.matpower.operation import Operation, Served, cheapest_outputs, set_operation
 from tepdist.formats.matpower.reader import is_matpower, open_script
 from tepdist.formats.networks.sources import FORMATS, is_written_back, written_back
-from tepdist.formats.remarks import Remarks, quoted
+from tepdist.formats.remarks import Remarks, listed, quoted
 from tepdist.formats.sheets.delimited import csv_text
 from tepdist.formats.sheets.files import TABLE_SUFFIXES
 from tepdist.formats.sheets.workbooks import workbook_bytes
@@ -80,6 +80,7 @@ def convert(
             content, notes = expanded_mat(path, _source_network(case, path, candidates), fleet.existing, fleet.new)
             _publish(out, content)
         else:
+            _refuse_reverse_ratings(case, plan, out)
             files, notes = written_back(path, out, study, plan)
             _publish(out, files)
         return notes
@@ -108,6 +109,13 @@ def convert(
     else:
         _publish(out, {f"{name}.csv": csv_text(rows).encode() for name, rows in tables.items()})
     return notes
+
+
+def _refuse_reverse_ratings(case: Case, plan: Plan, out: Path) -> None:
+    built = np.flatnonzero(rated_by_direction(case.corridors) & (plan[-1, : len(case.corridors)] > 0))
+    if len(built):
+        names = listed(map(case.label, built.tolist()))
+        raise InputError(f"{out}: this format cannot hold a rating for each direction: {names}; write a folder")
 
 
 def _source_network(case: Case, path: Path, candidates: str | Path | None) -> Network:

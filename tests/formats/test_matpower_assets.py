@@ -87,3 +87,13 @@ def test_what_a_matpower_file_cannot_hold_is_refused_by_name(tmp_path):
     with pytest.raises(InputError, match='storage: "Battery"'):
         expanded(tmp_path, "garver6-assets", study, study.upper[None].astype(np.int64))
     assert not list(tmp_path.iterdir())
+
+
+def test_a_rating_for_each_direction_is_not_dropped_from_a_plan_written_back(tmp_path):
+    source = ROOT / "tests/formats/networks/everything.raw"
+    ends = ",".join(read_case(source).buses.name[:2])
+    (candidates := tmp_path / "new.csv").write_text(f"from,to,x,rating,reverse_mw,cost\n{ends},0.1,100,50,1\n")
+    study = Study(read_case(source, candidates))
+    plan = (study.upper[None] > 0).astype(np.int64)
+    with pytest.raises(InputError, match="a rating for each direction"):
+        convert(source, tmp_path / "out.raw", study=study, plan=plan)

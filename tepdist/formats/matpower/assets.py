@@ -8,7 +8,7 @@ import numpy as np
 from tepdist.formats.remarks import listed, quoted
 from tepdist.problem.arrays import Flags, Ints
 from tepdist.problem.assets import Fleet
-from tepdist.problem.case import NO_CORRIDOR, Asset, Case, Kind, Links, Plants, Units
+from tepdist.problem.case import NO_CORRIDOR, Asset, Case, Corridors, Kind, Links, Plants, Units
 from tepdist.problem.errors import InputError
 
 _OF_ONE_UNIT = ("gen_mw", "gen_max_mw", "gen_min_mw", "cost_per_hour", "min_mw", "max_mw", "loss_mw")
@@ -22,10 +22,9 @@ def refuse_what_is_not_held(case: Case, out: object, from_matpower: bool, fleet:
     def named(kind: Kind, chosen: Flags) -> list[str]:
         return [case.name_of(Asset(kind, at)) for at in np.flatnonzero(chosen).tolist()]
 
-    one_way = np.any([np.not_equal(*corridors.ratings_mw(emergency)) for emergency in (False, True)], axis=0)
     found = {
         "storage": named("storage", np.ones(len(case.storage), bool) if fleet is None else fleet.storage > 0),
-        "a rating for each direction": named("circuit", one_way),
+        "a rating for each direction": named("circuit", rated_by_direction(corridors)),
         "outages of generators or links": named("generator", plants.outage) + named("link", links.outage),
         "outage sets": [one.name for one in case.outage_sets],
     }
@@ -44,6 +43,10 @@ def refuse_what_is_not_held(case: Case, out: object, from_matpower: bool, fleet:
     ]
     if faults:
         raise InputError(*faults)
+
+
+def rated_by_direction(corridors: Corridors) -> Flags:
+    return np.not_equal(*corridors.ratings_mw()) | np.not_equal(*corridors.ratings_mw(emergency=True))
 
 
 def _odd_upgrades(case: Case) -> Flags:
