@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from tepdist.formats.asset_names import KINDS, AssetNames
 from tepdist.formats.plans import read_plan
-from tepdist.formats.sheets.results import plan_entries
+from tepdist.formats.sheets.results import asset_entries, plan_entries
 from tepdist.problem.arrays import Plan
 from tepdist.problem.assets import NO_ASSET
 from tepdist.problem.case import Case
@@ -41,7 +41,7 @@ def plan_from(source: PlanSource, study: Study, notes: list[str]) -> Plan:
     elif isinstance(source, str | Path):
         return read_plan(source, study, notes=notes)
     elif isinstance(source, Mapping):
-        rows, place = [*plan_entries(source, "the plan"), *(source.get("assets") or ())], "the plan"
+        rows, place = [*plan_entries(source, "the plan"), *asset_entries(source, "the plan")], "the plan"
     else:
         rows, place = rows.to_pylist() if isinstance(source, pa.Table) else list(rows), "the plan"
     plan, faults = _placed(rows, study)

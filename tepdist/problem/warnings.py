@@ -46,7 +46,7 @@ def doubts_about(study: Study) -> Iterator[str]:
         yield f"--no-redispatch has no effect: {case.name} gives no gen_mw, so generation may rise to gen_max_mw"
     if study.max_new is not None and np.isfinite(corridors.max_new).all() and (corridors.max_new > study.max_new).any():
         yield f"--max-new has no effect: every corridor of {case.name} has a max_new of its own, and some are higher"
-    if study.security != "none" and not corridors.outage.any():
+    if study.security != "none" and not corridors.outage.any() and not study.contingencies:
         yield f"--security has no effect: no corridor of {case.name} is on the list of outages"
     if study.discount_rate and len(study.years) < 2 and study.lifetime is None:
         unused = ", and there is no --lifetime" * study.economic

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Self
 
@@ -52,7 +53,7 @@ class AcResult:
 
     @classmethod
     def of(cls, operation: PlanOperation, alternatives: Sequence[Plan] = (), deadline: float = math.inf) -> Self:
-        """Past `deadline`, by `time.monotonic`, it raises TimeoutError."""
+        """Past `deadline` it raises TimeoutError or, if only they remain, lists no alternatives."""
         study, verdict = operation.study, _verdict_on(operation, deadline)
         names, ends = study.case.buses.name, (study.case.corridors.from_bus, study.case.corridors.to_bus)
         overloads = [
@@ -60,15 +61,8 @@ class AcResult:
         ]
         losses = [trial.losses_mw for trial in verdict.trials if trial.losses_mw is not None and not trial.where.outage]
         others = []
-        for number, plan in enumerate(alternatives, 1):
-            other = operation if np.array_equal(plan, operation.plan) else PlanOperation(study, plan)
-            outcome, found = (
-                outcome_of(other, deadline),
-                verdict if other is operation else _verdict_on(other, deadline),
-            )
-            counts = (len({finding[0] for finding in listed}) for listed in (found.overloads, found.excursions))
-            figures = outcome.holds, outcome.holds and found.passes, found.converged, _worst_loading(found), *counts
-            others.append(dict(zip(ALTERNATIVES, (number, outcome.cost, *figures), strict=True)))
+        with suppress(TimeoutError):
+            others = [_standing(*numbered, operation, verdict, deadline) for numbered in enumerate(alternatives, 1)]
         return cls(
             verdict.passes,
             verdict.converged,
@@ -106,6 +100,15 @@ def _verdict_on(operation: PlanOperation, deadline: float) -> "AcVerdict":
     return verdict
 
 
+def _standing(number: int, plan: Plan, best: PlanOperation, verdict: "AcVerdict", deadline: float) -> dict[str, Any]:
+    """An alternative's row. `verdict` is on the `best`."""
+    operation = best if np.array_equal(plan, best.plan) else PlanOperation(best.study, plan)
+    outcome, found = outcome_of(operation, deadline), verdict if operation is best else _verdict_on(operation, deadline)
+    counts = (len({finding[0] for finding in listed}) for listed in (found.overloads, found.excursions))
+    figures = outcome.holds, outcome.holds and found.passes, found.converged, _worst_loading(found), *counts
+    return dict(zip(ALTERNATIVES, (number, outcome.cost, *figures), strict=True))
+
+
 def _hardest_schedules(operation: PlanOperation) -> list["Schedule"]:
     """In each year: the most load, the least (when voltages rise), and then those that load the circuits most."""
     from tepdist.verify.ac.setting import Schedule
@@ -121,7 +124,7 @@ def _hardest_schedules(operation: PlanOperation) -> list["Schedule"]:
     for rows in (np.flatnonzero(period == one) for one in np.unique(period)):
         ranked = [load_mw[rows].argmax(), load_mw[rows].argmin(), *np.argsort(-strain[rows], kind="stable")]
         chosen += states[rows[list(dict.fromkeys(ranked))[:MOST_STATES]]].tolist()
-    schedules = []
+    schedules: list[Schedule] = []
     for flows in operation.flows(np.sort(chosen)):
         columns = flows.dispatch_mw, flows.shed_mw, flows.link_mw, flows.storage_mw, flows.start_mwh
         schedules += map(Schedule._make, zip(flows.states.tolist(), *columns, flows.worst_shed_mw, strict=True))

@@ -12,7 +12,7 @@ CAUSES = {
     "plan": "new with the plan",
     "worsened": "made worse by the plan",
     "before": "wrong before the plan",
-    "unknown": "unknown before the plan",
+    "unknown": "unsolvable before the plan",
 }
 
 

@@ -55,13 +55,13 @@ def unit_words(study: Study, asset: Asset) -> str:
     return f"{figure(float(size_mw[steps].sum()))} MW at bus {names[plants.bus[at]]}"
 
 
-def rule_words(case: Case, rule: Rule) -> str:
+def rule_words(study: Study, rule: Rule) -> str:
     def named(assets: tuple[Asset, ...], joint: str) -> str:
-        names = [case.name_of(asset) for asset in assets]
+        names = [study.case.name_of(asset) for asset in assets]
         return f" {joint} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
     if rule.kind == "budget":
-        when = f" in year {rule.year}" if rule.year is not None else " in each year" * _has_years(case)
+        when = f" in year {rule.year}" if rule.year is not None else " in each year" * (len(study.years) > 1)
         return f"Spend at most {figure(rule.amount)}{when}" + f" on {named(rule.assets, 'and')}" * bool(rule.assets)
     return {
         "at most one": f"Build at most one of {named(rule.assets, 'and')}",
@@ -69,11 +69,6 @@ def rule_words(case: Case, rule: Rule) -> str:
         "only with": f"Build {named(rule.assets, 'or')} only with {named(rule.needs, 'and')}",
         "not before": f"Do not build {named(rule.assets, 'or')} before year {rule.year}",
     }[rule.kind]
-
-
-def _has_years(case: Case) -> bool:
-    dated = case.snapshots is not None and case.snapshots.year is not None
-    return dated or any(scenario.year is not None for scenario in case.scenarios)
 
 
 def _table(study: Study, entries: tuple[Any, ...], columns: dict[str, Any]) -> pa.Table:

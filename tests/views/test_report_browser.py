@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from tepdist.api.options import study_of
 from tepdist.problem.study import Study
 from tepdist.store.records import Summary
 from tepdist.views.report import comparison_page, write_report
@@ -173,3 +174,15 @@ def test_a_total_cost_has_a_map_of_prices_that_follows_the_snapshot(browser, siz
         assert page.evaluate(prices) == [0, 40]
         assert page.locator("#operation .chart.js-plotly-plot").count() == 3
         assert page.evaluate("() => document.documentElement.scrollWidth") <= size["width"]
+
+
+def test_the_map_shows_upgrades_and_new_units_on_a_phone(browser, tmp_path):
+    study = study_of("garver6-assets")
+    plan = np.array([[0, 0, 0, 1, 0, 0, 0, 1, 1, 2, 2]])
+    with opened(browser, write_report(saved_run(tmp_path, study, [plan])), PHONE) as page:
+        assert "Battery (storage): 0 existing, 2 new" in hover_over(page, "buses", "Bus 5")
+        assert "an upgrade that replaces" in hover_over(page, "corridors", "corridor 9")
+        drawn = page.evaluate("[scene.lines.map(({ index }) => index + 1), map.data[0].x.length]")
+        assert drawn == [[1, 2, 3, 4, 5, 8, 9], 2]
+        page.get_by_role("button", name="Battery").click()
+        assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]

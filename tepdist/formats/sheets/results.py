@@ -30,7 +30,7 @@ def result_sheet(data: bytes, place: str) -> Sheet:
     rows += ([_cell(entry.get(name)) for name in _FIELDS] for entry in plan_entries(result, place))
     if blank := [number for number, row in enumerate(rows) if row[_FIELDS.index("circuits")] == ""]:
         raise InputError(f'{place}, row {blank[0]} of the plan: has no "circuits"')
-    if assets := _asset_entries(result, place):
+    if assets := asset_entries(result, place):
         rows = [rows[0] + list(_ASSET_FIELDS), *(row + [""] * len(_ASSET_FIELDS) for row in rows[1:])]
         rows += ([_cell(entry.get(str(name))) for name in rows[0]] for entry in assets)
     return Sheet(place, "plan", rows, first_row=0)
@@ -46,7 +46,7 @@ def plan_entries(result: Any, place: str) -> list[Mapping[str, Any]]:
     return entries
 
 
-def _asset_entries(result: Any, place: str) -> list[Mapping[str, Any]]:
+def asset_entries(result: Any, place: str) -> list[Mapping[str, Any]]:
     entries = (result.get("assets") if isinstance(result, Mapping) else None) or []
     if not isinstance(entries, list) or not all(isinstance(entry, Mapping) and "name" in entry for entry in entries):
         raise InputError(f'{place}: its "assets" are not like those that solve --json prints')

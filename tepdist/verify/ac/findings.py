@@ -79,7 +79,8 @@ def overloads_of(setting: Setting, flow: AcFlow, before: Before) -> Iterator[Ove
     for corridor in np.flatnonzero(flow.loading > 1 + TOLERANCE).tolist():
         loading, rating_mva, old = float(flow.loading[corridor]), float(flow.rating_mva[corridor]), before()
         was = None if old is None else float(old.loading[corridor]) or None
-        cause = _cause(loading - 1, None if old is None else (was or 0.0) - 1)
+        unknown = old is None and setting.study.existing[corridor] > 0
+        cause = _cause(loading - 1, None if unknown else (was or 0.0) - 1)
         dc_loading = abs(float(flow.dc_flow_mw[corridor])) / max(rating_mva, TOLERANCE)
         yield Overload(corridor, loading, loading * rating_mva, rating_mva, dc_loading, was, cause, where_of(setting))
 

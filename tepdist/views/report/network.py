@@ -50,6 +50,7 @@ def network_data(study: Study, plan: Plan, scenes: Sequence[Scene], reasons: Seq
             "to": corridors.to_bus.tolist(),
             "existing": study.existing.tolist(),
             "capacity": _rounded(corridors.capacity_mw),
+            "upgrades": study.upgrades.tolist(),
             "reverse": None if corridors.reverse_mw is None else _rounded(corridors.reverse_mw),
             "cost": _rounded(corridors.cost, 4),
             "remark": {at: words for at in remarked if (words := corridor_remark(study, at))},

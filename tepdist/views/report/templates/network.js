@@ -50,7 +50,7 @@ function labelTraces(visible, scale) {
   const length = ({ start, end }) => Math.hypot(end.x - start.x, end.y - start.y) * view.zoom;
   const room = (map.clientWidth * map.clientHeight) / PIXELS_PER_LABEL, most = visible.length > room ? room / 2 : room;
   const counts = built.filter((line) => length(line) > SHORTEST_COUNTED).sort((a, b) => b.built * (b.cost ?? 1e15) - a.built * (a.cost ?? 1e15)).slice(0, most).map((line) => ({
-    text: `+${line.built}`,
+    text: `${line.upgrade ? "↑" : "+"}${line.built}`,
     bold: true,
     places: () => clearOf(built.filter((other) => other !== line), [0.5, 0.4, 0.6, 0.3, 0.7].map(line.at)).map(toPixels),
   }));
@@ -137,7 +137,7 @@ function chooseScene() {
 
 function showAll() {
   chooseScene();
-  fit(scene.buses);
+  fit([...scene.buses, ...[...scene.lines, ...scene.links].filter(({ path }) => path.length > 2).map((line) => line.at(0.5))]);
   return draw();
 }
 

@@ -62,6 +62,7 @@ function sceneOf(network, state, places, unbuilt) {
       index,
       existing: existing(index),
       replaced: replaced.has(index),
+      upgrade: corridors.upgrades.includes(index),
       remark: corridors.remark[index],
       reverse: corridors.reverse?.[index],
       built: state.built[index],
@@ -165,7 +166,7 @@ function shapesOf({ lines, links }, scale) {
     stroke([...lines.filter((line) => !line.standing), ...links.filter((link) => !link.units)], { color: "#c9ced6", width: 1, dash: "2px,3px" }),
     stroke([...standing, ...links].filter((line) => line.built), { color: ADDED, width: scale > 0.2 && scale < 0.5 ? 15 : 11 }),
     ...LOADINGS.flatMap((loading) => [true, false].map((old) => stroke(
-      standing.filter((line) => band(line) === loading && line.existing > 0 === old),
+      standing.filter((line) => band(line) === loading && (line.existing > 0 || line.upgrade) === old),
       { color: loading.color, width: loading.width, dash: old ? "solid" : "3px,3px" },
     ))),
     stroke(links.filter((link) => link.units), { color: "#009e73", width: 2.5, dash: "9px,4px" }),
