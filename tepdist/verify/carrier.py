@@ -16,6 +16,9 @@ from tepdist.verify.program import ZERO, Program
 CELLS_AT_ONCE = 2_000_000
 """Limits times variables, whose factors are worked out together."""
 
+MANY_LIMITS, LEAST_PER_STATE = 500, 2
+"""Where more limits are broken, each state's worst enter first. Rows are dense, and those often mend the others."""
+
 LEAST_FACTOR = 1e-12
 """A smaller distribution factor is rounding."""
 
@@ -85,7 +88,11 @@ class Carrier:
         if self._flow is None or not self._flow.standing.size:
             return False
         mw = self.flows_mw(values)[0]
-        broken = (np.maximum(mw - self._most, self._least - mw) > MISMATCH_MW) & (self._grid.ohmic > 0) & ~self._entered
+        excess_mw = np.where((self._grid.ohmic > 0) & ~self._entered, np.maximum(mw - self._most, self._least - mw), 0)
+        broken = excess_mw > MISMATCH_MW
+        if np.count_nonzero(broken) > MANY_LIMITS:
+            place = max(excess_mw.shape[1] - max(MANY_LIMITS // len(mw), LEAST_PER_STATE), 0)
+            broken &= excess_mw >= np.partition(excess_mw, place, axis=1)[:, [place]]
         self._entered |= broken
         state, corridor = np.nonzero(broken)
         sides, outage = (self._least[corridor], self._most[corridor]), np.full(len(state), self.outage)

@@ -185,7 +185,7 @@ class Grid:
         return Grid(self.study, ohmic, free, fleet, _links(self.study, fleet.links), lost)
 
     def _contingencies(self, met: list[Any]) -> Ints:
-        return len(self.study.outages) + np.flatnonzero(met)
+        return len(self.study.outages) + np.flatnonzero(met) if met else self.outages[:0]
 
     @cached_property
     def _listed(self) -> Ints:

@@ -15,10 +15,11 @@ ROUND_OFF = 1e-9
 def broken_limits(study: Study, plan: Plan) -> list[str]:
     """Each limit on what may be built that the plan breaks, and each rule."""
     corridors, total = study.case.corridors, plan[-1]
-    before = np.vstack([0 * total, plan[:-1]])
+    before = np.concatenate([0 * plan[:1], plan[:-1]])
     faults = [
         f"{study.words_for(asset)} {fault.format(unit_of(study, asset))}"
         for fault, found in (("has part of a {}", plan % 1 != 0), ("loses {}s", plan < before))
+        if found.any()
         for asset in np.flatnonzero(found.any(axis=0)).tolist()
     ]
     for asset in np.flatnonzero((total >= 0) & ((total > study.upper) | (total < study.lower[-1]))).tolist():

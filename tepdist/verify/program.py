@@ -210,7 +210,8 @@ class Program:
         if highs.getModelStatus() == Status.kTimeLimit:
             raise TimeoutError
         iterations = max(highs.getInfo().simplex_iteration_count, 0)
-        size = self._coupled**1.38  # the factors of a network fill in a little faster than it grows
+        # The factors of a network fill in a little faster than it grows. A program of many states has no such block.
+        size = self._coupled**1.38 or self.height / 5
         spend(6e-4 + 8e-7 * self.height + 6e-8 * size + iterations * (1.2e-5 + 4.4e-9 * size))
         return Status.kSolveError if outcome == highspy.HighsStatus.kError else highs.getModelStatus()
 

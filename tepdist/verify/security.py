@@ -52,11 +52,10 @@ def serve(
     Unless `explained`, a state that cannot balance is given as infinitely far off.
     """
     analysis = _Analysis(grid, state, enough_mw, hints or {}, deadline, explained)
-    intact, units = analysis.intact(), grid.unit_losses
-    served, outages = (
-        Served(intact, intact),
-        np.append(grid.held_through, grid.redispatched) if outages is None else outages,
-    )
+    served = Served(intact := analysis.intact(), intact)
+    if grid.study.security == "none":
+        return served
+    outages, units = np.append(grid.held_through, grid.redispatched) if outages is None else outages, grid.unit_losses
     if units.size:
         outages, units = outages[~np.isin(outages, units)], outages[np.isin(outages, units)]
     if outages.size and not analysis.settles(intact):
