@@ -13,7 +13,7 @@ from tepdist.models.master import Cut, Master
 from tepdist.models.scaling import FORGIVEN_MW, capped_shed_price
 from tepdist.problem.arrays import Floats, Ints
 from tepdist.problem.states import UNSERVED_TOLERANCE_MW
-from tepdist.problem.study import Model
+from tepdist.problem.study_faults import Model
 
 FIRST_CAP = 32
 """Caps cost the master little, as it makes a circuit's binary only when a cut needs it."""

@@ -3,7 +3,7 @@
 from tepdist.methods.toolbox import Toolbox
 from tepdist.operation.interface import SHORT_MW
 from tepdist.problem.arrays import Floats, Ints
-from tepdist.problem.study import Model
+from tepdist.problem.study_faults import Model
 from tepdist.search.repair import with_full_corridors
 
 

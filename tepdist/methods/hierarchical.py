@@ -3,7 +3,7 @@
 from tepdist.methods.benders import decompose
 from tepdist.methods.calls import Unproved
 from tepdist.methods.toolbox import Toolbox
-from tepdist.problem.study import Model
+from tepdist.problem.study_faults import Model
 
 RELAXATIONS: dict[Model, list[Model]] = {"transport": [], "hybrid": ["transport"]}
 

@@ -9,7 +9,6 @@ from tepdist.models.expansion import solve_within
 from tepdist.problem.arrays import Ints
 
 FIRST_CAP = 6
-HIGHS_DEFAULTS = {"mip_allow_restart": True, "mip_heuristic_run_feasibility_jump": True, "mip_pscost_minreliable": 8}
 
 
 def milp(tools: Toolbox) -> Unproved | None:
@@ -25,7 +24,6 @@ def milp(tools: Toolbox) -> Unproved | None:
             on_bound=report,
             lenient=True,
             seed=int(tools.rng.integers(2**31)),
-            **HIGHS_DEFAULTS,  # type: ignore[arg-type]
         )
         report(solved.bound)
 

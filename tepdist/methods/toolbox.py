@@ -10,7 +10,7 @@ from tepdist.methods.workbench import Workbench
 from tepdist.models.elastic import ElasticLP, ElasticSolution
 from tepdist.problem.arrays import Flags, Floats, Ints
 from tepdist.problem.states import UNSERVED_TOLERANCE_MW
-from tepdist.problem.study import Model
+from tepdist.problem.study_faults import Model
 from tepdist.problem.work import Findings, Worker
 from tepdist.search.prune import prune
 

@@ -14,7 +14,6 @@ from tepdist.problem.study import Study
 from tepdist.problem.work import OPTIMAL_GAP
 
 FORMS: dict[str, Form] = {"transport": "transport", "hybrid": "hybrid", "disjunctive": "disjunctive", "dc": "chained"}
-QUICK = {"mip_allow_restart": False, "mip_heuristic_run_feasibility_jump": False, "mip_pscost_minreliable": 2}
 
 
 class Solved(NamedTuple):
@@ -33,17 +32,14 @@ def solve_within(
     timed: bool = False,
     on_plan: Callable[[Plan], Any] | None = None,
     on_bound: Callable[[float], Any] | None = None,
-    relaxed: bool = False,
     lenient: bool = False,
     outages: Iterable[Outage] = (),
     seed: int = 0,
-    **options: Any,
 ) -> Solved:
     """Solve the study's model for plans from `lower` to `upper` that cost less than `cutoff`.
 
-    Every scenario is served intact and after each of `outages`; the study's other outages are left out. With `relaxed`,
-    circuits above `lower` are free of KVL. The bound covers all that the check passes only if `lenient`, and is HiGHS's
-    own word: see `trust.doubts`. `options` go to HiGHS, over those for small neighbourhoods.
+    Every scenario is served intact and after each of `outages`; the study's other outages are left out. The bound
+    covers all that the check passes only if `lenient`, and is HiGHS's own word: see `trust.doubts`.
 
     In a large model HiGHS seldom asks for `seconds_left`. With `timed` it watches a clock too, so it may not repeat.
     """
@@ -51,12 +47,11 @@ def solve_within(
     upper = np.minimum.accumulate(np.minimum(upper, study.upper)[::-1])[::-1].astype(np.int64)
     if (lower > upper).any():
         return Solved(None, cutoff, True)
-    form = "hybrid" if relaxed and study.exact else FORMS[study.model]
     lost = [(scenario, outage) for outage in outages for scenario in range(len(study.states))]
-    model, _ = expansion_model(study, lower, upper, form, lost, lenient=lenient)
+    model, _ = expansion_model(study, lower, upper, FORMS[study.model], lost, lenient=lenient)
     below = cutoff * (1 - OPTIMAL_GAP / 2)
     settings = {"mip_rel_gap": OPTIMAL_GAP / 2, "mip_abs_gap": 0.0, "random_seed": seed % 2**31}
-    program = Program(model, **{**QUICK, **settings, **options})
+    program = Program(model, **settings)
     if timed:
         program.set_options(time_limit=max(seconds_left(), 0.0))
     columns = program.columns(model.new_units.values())

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, get_args
 
 import numpy as np
 
@@ -15,11 +14,8 @@ from tepdist.problem.copper_plate import copper_plate_costs
 from tepdist.problem.errors import InputError
 from tepdist.problem.rules import RuleRows, rule_rows
 from tepdist.problem.states import Contingency, Generators, OperatingState, Outage
+from tepdist.problem.study_faults import Model, Objective, Security, faults_of
 from tepdist.problem.timeline import HOURS_A_YEAR, States, Timeline
-
-Model = Literal["dc", "disjunctive", "hybrid", "transport"]
-Security = Literal["none", "n-1", "n-1-preventive"]
-Objective = Literal["investment", "total"]
 
 KEPT_STATES = 200
 """With more, a state is made each time that it is asked for."""
@@ -44,8 +40,7 @@ class Study:
     hours: float | None = None  # of a case with neither snapshots nor scenarios
 
     def __post_init__(self) -> None:
-        faults = self._flag_faults() or self._requirement_faults() or self._cost_faults()
-        if faults:
+        if faults := faults_of(self):
             raise InputError(*faults)
 
     @cached_property
@@ -306,57 +301,3 @@ class Study:
         buses = np.flatnonzero((least != 0) | (most != 0))  # a case gives each bus's generators as one, at no cost
         generators = Generators(buses, least[buses], most[buses], np.zeros(len(buses)))
         return OperatingState(scenario.name, period, scenario.load_mw, generators, price)
-
-    def _flag_faults(self) -> list[str]:
-        faults = [
-            f'--{flag} "{value}" is not one of {", ".join(get_args(kind))}'
-            for flag, value, kind in (
-                ("model", self.model, Model),
-                ("security", self.security, Security),
-                ("objective", self.objective, Objective),
-            )
-            if value not in get_args(kind)
-        ]
-        numbers = {"shed-cost": self.shed_cost, "max-new": self.max_new, "discount-rate": self.discount_rate}
-        faults += [
-            f"--{flag} must be a finite number, 0 or more, not {value}"
-            for flag, value in numbers.items()
-            if value is not None and not 0 <= value < math.inf
-        ]
-        if self.max_new is not None and self.max_new % 1 > 0:
-            faults.append(f"--max-new must be a whole number, not {self.max_new}")
-        if len(self.years) > 1 and self.discount_rate is None:
-            faults.append(f"{self.case.name} has several years: give a rate, such as --discount-rate 0.1")
-        elif self.lifetime is not None and self.discount_rate is None:
-            faults.append("--lifetime needs a rate, such as --discount-rate 0.07")
-        for flag, value in (("lifetime", self.lifetime), ("hours", self.hours)):
-            if value is not None and not 0 < value < math.inf:
-                faults.append(f"--{flag} must be a finite number above 0, not {value}")
-            elif value is not None and self.objective == "investment":
-                faults.append(f"--{flag} is for --objective total")
-        return faults
-
-    def _cost_faults(self) -> list[str]:
-        if self.economic and self.case.cost_faults:
-            return list(self.case.cost_faults)
-        plants = self.case.plants
-        paid = plants and min(plants.cost_per_mwh.min(), plants.cost_per_hour.min(), plants.gen_min_mw.min()) < 0
-        if paid and self.copper_plate_cost < 0:  # every bound starts from 0, and every gap is a share of a cost
-            return [
-                f"{self.case.name} could be operated for less than nothing ({self.copper_plate_cost:.6g}), so no "
-                "gap can be stated: give one generator a cost_per_hour that makes up for it, which changes no plan"
-            ]
-        return []
-
-    def _requirement_faults(self) -> list[str]:
-        faults = [
-            f"--require asks for {units} {'on' if asset < len(self.existing) else 'of'} {self.words_for(asset)}, but "
-            + ("--forbid rules it out" if asset in self.forbid else f"its limit is {self.upper[asset]:g}")
-            for asset, units in self.require
-            if units > self.upper[asset]
-        ]
-        return faults or [
-            f'--require asks for more than the {limit} new circuits of route "{self.case.corridors.route[members[0]]}"'
-            for members, limit in self.routes
-            if self.lower[-1, members].sum() > limit
-        ]

@@ -56,11 +56,6 @@ def test_m_between_islands_covers_the_longest_path():
     assert whole(study).plan.tolist() == [[1, 1, 0]]
 
 
-def test_the_relaxation_frees_new_circuits_of_kvl():
-    study = Study(make_case([0, 100], [100, 0], [(1, 2, 1, 0.1, 50, 90, 2), (1, 2, 0, 0.4, 100, 10, 4)]))
-    assert [whole(study, relaxed=relaxed).bound for relaxed in (True, False)] == pytest.approx([10, 40])
-
-
 def test_only_plans_under_the_cutoff_are_returned():
     study, seen = Study(paper_case("garver6")), []
     assert whole(study, cutoff=200, on_plan=seen.append) == (None, pytest.approx(200), True)
