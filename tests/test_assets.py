@@ -3,6 +3,8 @@
 import itertools
 import math
 import os
+import re
+from dataclasses import replace
 
 import highspy
 import numpy as np
@@ -24,6 +26,7 @@ from tepdist.search.economic.appraisal import Appraisal
 from tepdist.search.economic.planner import EconomicSearch
 from tepdist.search.economic.sample import Sample
 from tepdist.search.planner import SearchPlanner
+from tepdist.verify.diagnose import explain_infeasible
 from tests import oracle
 from tests.inline import drive
 from tests.proving import QUICK, SECONDS, assert_proves, close_to
@@ -145,3 +148,18 @@ def test_the_lns_finds_the_optimum_under_a_rule(seed, rule):
         lambda _, w: w.incumbent == close_to(optimum) or next(tasks) > 9,
     )
     assert worker.incumbent == close_to(optimum)
+
+
+def test_a_study_that_its_rules_make_infeasible_names_those_that_could_be_dropped():
+    def without(study, *names):
+        rules = tuple(rule for rule in study.case.rules if rule.name not in names)
+        return oracle.brute_force(replace(study, case=replace(study.case, rules=rules)))
+
+    ruled_out = 0
+    for seed in range(2 * MIXES):
+        study = asset_study(seed, ("at most one", "budget"), shed_cost=None, objective="investment", snapshots=False)
+        if without(study) == math.inf > without(study, "rule 1", "rule 2"):
+            text, ruled_out = " ".join(explain_infeasible(study)), ruled_out + 1
+            assert '"rule 1" and "rule 2"' in text
+            assert all(without(study, name) < math.inf for name in re.findall('drop rule "(.*?)"', text))
+    assert ruled_out

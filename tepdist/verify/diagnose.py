@@ -18,6 +18,7 @@ from tepdist.verify.words import listed, megawatts, state_name
 
 MOST_CAUSES = 6
 MOST_ROUTE_CHOICES = 64
+MOST_RULED_PLANS = 5000
 SHEDDING = "--shed-cost PER_MW"
 
 
@@ -177,8 +178,9 @@ def _subtler_cause(study: Study) -> str:
     steered, rules, unruled = replace(study, model="transport"), study.case.rules, _with_rules(study, ())
     # With circuits alone and no KVL more is never worse, so all plans fail if the fullest do. Otherwise not.
     simplest = steered if study.plain and not rules else study
-    if rules and _has_plan(unruled):
-        cause = "some plan would hold, but none that keeps to the rules"
+    named = f"{'rule' if len(rules) == 1 else 'rules'} " + listed([f'"{rule.name}"' for rule in rules]) if rules else ""
+    if ruled_out := bool(rules) and _has_plan(unruled):
+        cause = f"some plan would hold, but none that keeps to {named}"
     elif study.model != "transport" and _has_plan(steered):
         cause = (
             "the corridors could carry the load if flows could be steered (--model transport has a plan), "
@@ -192,10 +194,10 @@ def _subtler_cause(study: Study) -> str:
     elif study.plain and not rules:
         cause = "no plan keeps every circuit within its rating and its angle limits"
     else:
-        cause = (
-            f"no plan{' that keeps to the rules' * bool(rules)} serves the load within the limits of all that stands"
-        )
+        cause = "no plan serves the load within the limits of all that stands"
     sentences = [_sentence("", cause)]
+    if rules and not ruled_out:  # a plan that builds less might hold where the fullest do not
+        sentences.append(f"Only plans that keep to {named} count, and the cause may lie there.")
     if failure := check_plan(unruled, next(_fullest_plans(study))).failure:
         sentences.append(f"With all built that may be, {failure}.")
     eased = [
@@ -209,8 +211,10 @@ def _subtler_cause(study: Study) -> str:
 
 
 def _has_plan(study: Study) -> bool:
-    """Whether the emptiest plan or one of the fullest holds."""
-    plans = itertools.chain([study.lower], itertools.islice(_fullest_plans(study), MOST_ROUTE_CHOICES))
+    """Whether the emptiest plan holds, or one of the fullest that keep to the rules."""
+    fullest = (plan for full in _fullest_plans(study) for plan in _under_rules(study, full))
+    allowed = filter(study.allows, itertools.islice(fullest, MOST_RULED_PLANS))
+    plans = itertools.chain([study.lower], itertools.islice(allowed, MOST_ROUTE_CHOICES))
     rounds = [likeliest_states(study), None] if has_many_states(study) else [None]
     return any(all(bill_if_holds(study, plan, states=states) is not None for states in rounds) for plan in plans)
 
@@ -229,6 +233,18 @@ def _fullest_plans(study: Study) -> Iterator[Plan]:
             for corridor in order:
                 built[corridor] = min(fullest[corridor], built[corridor] + limit - built[members].sum())
         yield np.tile(built, (study.shape[0], 1))
+
+
+def _under_rules(study: Study, fullest: Plan) -> Iterator[Plan]:
+    """The plan with more and more of the assets that rules name left out, or put off to a later period."""
+    named = sorted({term.asset for row in study.rules.rows for term in row.terms if fullest[-1, term.asset]})
+    for count in range(len(named) + 1):
+        for assets in itertools.combinations(named, count):
+            for periods in itertools.product(range(len(fullest), 0, -1), repeat=count):
+                plan = fullest.copy()
+                for asset, until in zip(assets, periods, strict=True):
+                    plan[:until, asset] = study.lower[:until, asset]
+                yield plan
 
 
 def _with_rules(study: Study, rules: tuple[Rule, ...]) -> Study:

@@ -207,6 +207,8 @@ def test_a_cause_says_what_was_counted():
 def test_a_study_that_only_its_rules_or_its_energy_stop_is_not_blamed_on_circuits():
     study = battery_town([0.1, 1.4], local_mw=0)
     (cause,) = explain_infeasible(amended(study, rules=(Rule("either", "at most one", (LINE, BATTERY)),)))
-    assert cause.startswith("Some plan would hold, but none that keeps to the rules.") and 'drop rule "either"' in cause
+    assert cause.startswith(
+        'Some plan would hold, but none that keeps to rule "either". To mend this, drop rule "either"'
+    )
     (cause,) = explain_infeasible(amended(study, storage={"energy_mwh": np.array([5.0])}))
     assert 'With all built that may be, 15 MW of load is not served in snapshot "h2" of day "mon"' in cause

@@ -5,7 +5,6 @@ terms that each depend on one generator, or on one asset and its units. The leas
 and their sum is the bound.
 """
 
-
 import numpy as np
 from scipy.sparse import csr_array
 
