@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tepdist.problem.arrays import Floats, Ints, Plan
-from tepdist.problem.states import UNSERVED_TOLERANCE_MW, Claimant, Hints, OperatingState
+from tepdist.problem.states import UNSERVED_TOLERANCE_MW, Claimant, Dispatch, Hints, OperatingState
 from tepdist.problem.study import Study
 from tepdist.verify.grid import Grid
 from tepdist.verify.limits import broken_limits as broken_limits
@@ -47,7 +47,7 @@ def check_plan(study: Study, plan: Plan, deadline: float = math.inf, claimant: C
     if study.by_snapshots:
         return _check_snapshots(study, plan, deadline, claimant)
     grids = [Grid.intact(study, np.maximum(plan[state.period], 0)) for state in study.states]
-    served = [serve(grid, state, deadline=deadline) for grid, state in zip(grids, study.states, strict=True)]
+    served = [_serve_near_set_points(grid, state, deadline) for grid, state in zip(grids, study.states, strict=True)]
     states = tuple(map(state_verdict, grids, range(len(grids)), served))
     ranked = sorted(zip(served, states, strict=True), key=lambda pair: severity(pair[0]), reverse=True)
     failures = broken_limits(study, plan) + [state.failure for _, state in ranked if state.failure][:1]
@@ -60,6 +60,16 @@ def check_plan(study: Study, plan: Plan, deadline: float = math.inf, claimant: C
         failure="; ".join(failures) or None,
         states=states,
     )
+
+
+def _serve_near_set_points(grid: Grid, state: OperatingState, deadline: float) -> Served:
+    """AC data were solved for the case's own dispatch, and far from it an AC power flow may have no solution."""
+    case = grid.study.case
+    if case.ac is not None and case.buses.gen_mw is not None and grid.study.redispatch:
+        own = Dispatch(case.buses.gen_mw[state.generators.bus], 0 * state.load_mw, np.zeros(len(case.links)))
+        if severity(served := serve(grid, state, NOISE_MW, {None: own}, None, deadline, explained=False)) == (0, 0):
+            return served
+    return serve(grid, state, deadline=deadline)
 
 
 def _check_snapshots(study: Study, plan: Plan, deadline: float, claimant: Claimant | None) -> Verdict:

@@ -58,7 +58,7 @@ class Equipment:
 
     def doubts(self, fleet: Fleet) -> Iterator[str]:
         """What had to be assumed of the equipment that stands."""
-        yield from self.ac.notes
+        yield from (f"in the AC check, {note}" for note in self.ac.notes)
         if len(blank := np.flatnonzero(np.isnan(self.ac.corridors.resistance_pu) & (fleet.circuits > 0))):
             yield (
                 f"no resistance is given on {counted(len(blank), 'corridor')}, such as "

@@ -70,6 +70,12 @@ def test_the_margin_is_just_enough_where_generation_can_move():
     assert 0.96 < checked(case, objective="total", rating_share=share).worst_loading <= 1
 
 
+def test_the_dispatch_keeps_to_the_cases_own_set_points_where_they_serve():
+    case = ac_case([0, 100], [30, 70], [(1, 2, 1, X, 100, 1, 0)], [0, 0], 0.01)
+    case = replace(case, buses=replace(case.buses, gen_max_mw=np.array([900.0, 90])))
+    assert checked(case, redispatch=True).worst_loading == pytest.approx(0.3, abs=0.01)
+
+
 def test_no_margin_is_suggested_where_reactive_power_fills_a_circuit():
     ac = checked(ac_case([0, 10], [99, 0], [(1, 2, 1, 0.01, 100, 10, 0)], [0, 105]))
     assert (ac.overloads.num_rows, ac.rating_share) == (1, None)
