@@ -98,6 +98,8 @@ class Program:
             self._compile(model)
             spend(workload.building(len(self._arrays.values)))
         self._coefficients: dict[tuple[int, int], float] = {}  # changes that `_arrays` has yet to take in
+        self.entry_work = 1.0
+        """What an entry counts for in a solve's work. Those of long rows take less time each."""
         self._unit = cost_unit(self._arrays.cost)
         self._options: dict[str, Any] = {}
         self._highs = highspy.Highs()
@@ -358,7 +360,7 @@ class Program:
         return _STATUS[said]
 
     def _size(self) -> tuple[int, int]:
-        return len(self._arrays.lengths), len(self._arrays.values)
+        return len(self._arrays.lengths), int(self.entry_work * len(self._arrays.values))
 
     def _starts(self) -> Ints:
         return np.append(0, np.cumsum(self._arrays.lengths))

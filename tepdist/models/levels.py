@@ -42,6 +42,7 @@ class LevelMaster:
         )
 
         self.program = program = Program(model, presolve="off", simplex_dual_edge_weight_strategy=1)
+        program.entry_work = 0.15
         shape = study.shape[0], len(self.candidates)
         self.new_circuits = program.columns(model.new_units.values()).reshape(shape)
         self.levels = program.columns(model.level.values()).reshape((*shape, levels))
