@@ -13,7 +13,7 @@ from tepdist.cli.app import app
 from tests.networks import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"(?ms)(?:^`([\w/.]+\.csv)`[^\n]*\n\n)?^```(sh|python|csv)\n(.*?)^```")
+BLOCK = re.compile(r"(?ms)(?:^`([\w/.]+\.(?:csv|raw))`[^\n]*\n\n)?^```(sh|python|csv|raw)\n(.*?)^```")
 ELSEWHERE = {"cluster.md"}  # its commands need hosts, and tests/cluster runs them
 
 

@@ -45,9 +45,8 @@ def study_of(
     require: Sequence[AssetName] = (),
     **flags: Any,
 ) -> Study:
-    if not isinstance(case, Case):
-        case = read_case(case)
-    case = amended(case, Amendments(*(flags.pop(name, None) for name in Amendments._fields)))
+    asked = {name: flags.pop(name, None) for name in Amendments._fields}
+    case = amended(case, Amendments(**asked)) if isinstance(case, Case) else read_case(case, **asked)
     if redispatch is None:
         fixed = case.buses.gen_mw is not None or any(scenario.gen_mw is not None for scenario in case.scenarios)
         redispatch = case.prefers_redispatch or not fixed

@@ -92,9 +92,10 @@ class StudyFlags:
         """Tells the user at once how the case was read, and what is doubtful: the result may be hours away."""
         from tepdist.api.options import study_of
         from tepdist.formats.cases import read_case
+        from tepdist.problem.case import Amendments
         from tepdist.problem.warnings import PREFIX, doubts_about, hints_about, reading_notes
 
-        case = read_case(name, self.candidates)
+        case = read_case(name, self.candidates, **{flag: self.keywords[flag] for flag in Amendments._fields})
         tell(case.notes)
         study = study_of(case, **self.keywords)
         tell(reading_notes(study)[len(case.notes) :])

@@ -32,6 +32,7 @@ Source: TypeAlias = Any
 """A bundled name or a path, or an object of a library that need not be installed."""
 
 _IN_MEMORY = Path("<tables>")  # what messages call a case that is in no file
+_NOTHING_TO_BUILD = "so circuits are built only with --reinforce or --candidates"
 _PACKAGE = Path(__file__).parents[1]
 BUNDLED = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent / "cases"
 
@@ -63,10 +64,13 @@ def read_case(
     Raises an `InputError` with every fault found. What else the user should know is in the case's `notes`.
     """
     read = _read_path if _is_path(source) else _read_object
-    return amended(read(source, candidates, Remarks()), Amendments(reinforce, circuit_cost, cost_per_km, rating_share))
+    case = read(source, candidates, candidates is not None or reinforce is not None, Remarks())
+    if reinforce:
+        case = replace(case, notes=tuple(note for note in case.notes if not note.endswith(_NOTHING_TO_BUILD)))
+    return amended(case, Amendments(reinforce, circuit_cost, cost_per_km, rating_share))
 
 
-def _read_object(source: Source, candidates: Source | None, remarks: Remarks) -> Case:
+def _read_object(source: Source, candidates: Source | None, has_candidates: bool, remarks: Remarks) -> Case:
     if network := network_of_object(source, remarks):
         return _read_network(network, candidates)
     if not isinstance(source, Mapping):
@@ -75,12 +79,11 @@ def _read_object(source: Source, candidates: Source | None, remarks: Remarks) ->
             f'{{"buses": ..., "corridors": ...}}, and not a {type(source).__name__}'
         )
     sheets = [_sheet(frame, str(name)) for name, frame in source.items() if frame is not None]
-    return _read_blocks(
-        _IN_MEMORY, *blocks_in_sheets(_IN_MEMORY, sheets, candidates is not None, remarks), candidates, remarks
-    )
+    return _read_blocks(_IN_MEMORY, *blocks_in_sheets(_IN_MEMORY, sheets, has_candidates, remarks), candidates, remarks)
 
 
-def _read_path(source: Source, candidates: Source | None, remarks: Remarks) -> Case:
+def _read_path(source: Source, candidates: Source | None, has_candidates: bool, remarks: Remarks) -> Case:
+    """Where the user `has_candidates` of any kind, a plain list of standing lines is enough."""
     path = case_path(source)
     if str(source) in bundled_cases() and path == Path(source):
         remarks.notes.append(f"{source}: read from the folder of that name, not from the bundled case")
@@ -89,7 +92,9 @@ def _read_path(source: Source, candidates: Source | None, remarks: Remarks) -> C
     if foreign := format_of(path):
         return _read_network(foreign.read(path, remarks), candidates)
     locate = blocks_in_folder if path.is_dir() else blocks_in_workbook
-    further = None if candidates is None else Path(candidates) if _is_path(candidates) else _IN_MEMORY
+    further = (
+        Path(candidates) if candidates is not None and _is_path(candidates) else _IN_MEMORY if has_candidates else None
+    )
     return _read_blocks(path, *locate(path, further, remarks), candidates, remarks)
 
 
@@ -107,7 +112,7 @@ def _read_network(network: Network, candidates: Source | None) -> Case:
     tables, remarks = tables_of(network), network.remarks
     case = case_of(network, tables, _read_candidates(candidates, tables["buses"], BASE_MVA, remarks))
     if len(assets_of(case)) == len(case.corridors) and not case.corridors.max_new.any():
-        note = f"{network.place}: has no candidates, so circuits are built only with --reinforce or --candidates"
+        note = f"{network.place}: has no candidates, {_NOTHING_TO_BUILD}"
         return replace(case, notes=(*case.notes, note))
     return case
 
@@ -161,7 +166,7 @@ def _read_matpower(path: Path, candidates: Source | None, remarks: Remarks) -> C
     further = [matpower.candidate_table(script, base_mva, remarks)]
     further += _read_candidates(candidates, tables["buses"], base_mva, remarks)
     if not any(map(len, further)) and not tables.get("new links"):
-        remarks.notes.append(f"{path}: has no ne_branch, so circuits are built only with --reinforce or --candidates")
+        remarks.notes.append(f"{path}: has no ne_branch, {_NOTHING_TO_BUILD}")
     return replace(assemble(path.stem, tables, further, remarks), prefers_redispatch=True)
 
 

@@ -52,17 +52,17 @@ def _reinforced(case: Case, most: int, circuit_cost: float, cost_per_km: float) 
     opened = beside & (corridors.max_new == 0)
     km = np.zeros(len(corridors)) if corridors.length_km is None else np.nan_to_num(corridors.length_km)
     if kept := int((beside & ~opened).sum()):
-        cause = f"{kept:,} standing corridors of {case.name} have candidates already, and keep their max_new and cost"
+        cause = f"each standing corridor that has candidates ({kept:,} in all) keeps its own max_new and cost"
         notes.append(f"--reinforce: {cause}" if opened.any() else f"warning: --reinforce has no effect: {cause}")
     elif not opened.any():
         notes.append(f"warning: --reinforce has no effect: no circuit stands in {case.name}")
     if cost_per_km and len(unmeasured := np.flatnonzero(opened & (km == 0))):
-        cause = f"{len(unmeasured):,} corridors of {case.name}, such as {case.label(unmeasured[0])}, have no length"
+        which = f"{case.label(unmeasured[0])}{f' and {len(unmeasured) - 1:,} more' * (len(unmeasured) > 1)}"
         if not km.any():
             raise InputError(f"--cost-per-km: {case.name} gives no lengths; price each circuit with --circuit-cost")
         if not circuit_cost:
-            raise InputError(f"--cost-per-km: {cause}, and would be free to build; give --circuit-cost too")
-        notes.append(f"--cost-per-km: {cause}, and cost only the --circuit-cost")
+            raise InputError(f"--cost-per-km: with no length, {which} would be free to build; give --circuit-cost too")
+        notes.append(f"--cost-per-km: with no length, {which} will cost only the --circuit-cost")
     cost = np.where(opened, _tidy(circuit_cost + cost_per_km * km), corridors.cost)
     corridors = replace(corridors, cost=cost, max_new=np.where(opened, most, corridors.max_new))
     return replace(case, corridors=corridors, notes=(*case.notes, *notes))

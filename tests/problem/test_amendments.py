@@ -53,7 +53,7 @@ def test_a_cases_own_candidates_are_kept():
         ({"circuit_cost": 2}, "give that too"),
         ({"reinforce": 1.5, "circuit_cost": 1}, "whole number"),
         ({"reinforce": 1, "circuit_cost": float("nan")}, "must be a number"),
-        ({"reinforce": 1, "cost_per_km": 1}, "such as a-b, have no length, and would be free"),
+        ({"reinforce": 1, "cost_per_km": 1}, "with no length, a-b would be free"),
         ({"rating_share": 90}, "at most 1"),
         ({"rating_share": 0}, "above 0"),
     ],

@@ -24,7 +24,7 @@ def corridors_of(
     tables: Sequence[Table], index: BusIndex, live: Flags, priced: Sequence[Table], remarks: Remarks
 ) -> Corridors:
     """`priced` are other tables, whose `money` must be that of the circuits."""
-    if not any(map(len, tables)) and not remarks.faults:
+    if not any(map(len, tables)) and not remarks.faults and tables[0].row_word != "element":  # links may do
         remarks.faults.append(f"{tables[0].place}: the corridors table has no rows")
     for table in tables:
         if not len(table) and table.row_word == "row":  # a MATPOWER file need have no candidates

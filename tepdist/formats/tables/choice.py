@@ -92,7 +92,9 @@ def check_header(block: Block, columns: Chosen, remarks: Remarks) -> set[str]:
 def _advice(block: Block, column: Column) -> str:
     advice = f"its columns are {listed(map(quoted, filter(None, block.headers)), 20) or 'none'}"
     if block.schema is CORRIDORS and column.name in _EXCUSED["standing"]:
-        advice += "; a plain list of standing lines needs a table named candidates beside it, or --candidates"
+        advice += (
+            "; a plain list of standing lines needs a table named candidates beside it, --candidates or --reinforce"
+        )
     return advice
 
 

@@ -51,7 +51,7 @@ def network(pypsa):
     n.add("Generator", "wind", bus="coast", p_nom=700, p_max_pu=varying(0, 1), marginal_cost=1)
     n.add("Generator", "river", bus="isle", p_nom=50, p_max_pu=(river := varying(0.5, 1)), p_min_pu=river)
     n.add("Generator", "heat", bus="hill", p_nom=50, p_set=varying(10, 30), marginal_cost=70)
-    n.add("Generator", ["gas", "oil"], bus="city", p_nom=[150, 900], p_min_pu=[0.1, 0], marginal_cost=[60, 200])
+    n.add("Generator", ["gas", "oil"], bus="city", p_nom=[150, np.inf], p_min_pu=[0.1, 0], marginal_cost=[60, 200])
     n.add("Load", "homes", bus="city", p_set=varying(200, 520))
     n.add("Load", "works", bus="city", p_set=40)
     n.add("Load", "roofs", bus="hill", p_set=varying(-30, 40))
@@ -102,9 +102,8 @@ def with_candidates(n):
     return n
 
 
-@pytest.mark.parametrize("suffix", [".nc", ""])
-def test_pypsa_opens_a_plan_written_back_and_finds_our_operating_cost(pypsa, network, tmp_path, suffix):
-    source, out = saved(with_candidates(network), tmp_path / f"windy{suffix}"), tmp_path / f"out{suffix}"
+def test_pypsa_opens_a_plan_written_back_and_finds_our_operating_cost(pypsa, network, tmp_path):
+    source, out = saved(with_candidates(network), tmp_path / "windy.nc"), tmp_path / "out.nc"
     (tmp_path / "new.csv").write_text(
         "name,from,to,x (ohm),rating,cost,kv\nA,coast,hill,50,90,1,\nB,hill,city,60,70,1,220\n"
     )
@@ -173,4 +172,16 @@ def test_reading_asks_nothing_of_the_internet_and_leaves_logging_alone(pypsa, ne
 def test_without_pypsa_the_error_says_what_to_install(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pypsa", None)
     (tmp_path / "grid.nc").write_bytes(b"\x89HDF\r\n\x1a\n")
-    assert faults_of(tmp_path / "grid.nc")[0].endswith("pip install 'tepdist[pypsa]'")
+    assert "pip install -U pypsa" in faults_of(tmp_path / "grid.nc")[0]
+
+
+def test_a_network_of_links_alone_is_planned_and_its_folder_written_back(pypsa, no_ray, tmp_path):
+    n = pypsa.Network()
+    n.add("Bus", ["a", "b"])
+    n.add("Generator", ["cheap", "dear"], bus=["a", "b"], p_nom=100, marginal_cost=[1, 50])
+    n.add("Load", "town", bus="b", p_set=80)
+    n.add("Link", "cable", bus0="a", bus1="b", p_nom_extendable=True, p_nom_mod=30, capital_cost=10)
+    result = tepdist.solve(source := saved(n, tmp_path / "links"), objective="total")
+    assert result.cost == pytest.approx(3 * 300 + 80)
+    convert(source, tmp_path / "out", study=result._run.study, plan=result._run.plans[0].plan)
+    assert pypsa.Network(tmp_path / "out").links.loc["cable", ["p_nom", "p_nom_extendable"]].tolist() == [90, False]

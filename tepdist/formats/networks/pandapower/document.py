@@ -8,6 +8,7 @@ import json
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -79,7 +80,7 @@ def open_document(path: Path) -> dict[str, Any]:
         if isinstance(document, dict) and isinstance(document.get("_object"), str):  # as versions before 2.3 wrote it
             document["_object"] = json.loads(document["_object"])
     except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: is not whole JSON ({error.msg}); it may be cut short") from None
+        raise InputError(f"{path}, line {error.lineno}: is cut short, or is not JSON ({error.msg})") from None
     except RecursionError:
         raise InputError(f"{path}: is nested too deeply to be a pandapower net") from None
     is_whole = isinstance(document, dict) and isinstance(document.get("_object"), dict)
@@ -115,6 +116,10 @@ def _is_frame(kind: str, member: Any) -> bool:
 
 def _net(frames: Mapping[str, Any], settings: Mapping[str, Any], place: str) -> Net:
     tables = {kind: list(_elements(kind, frame, place)) for kind, frame in frames.items() if kind[:4] != "res_"}
+    for kind in ("bus", "line", "trafo", "trafo3w", "impedance", "switch"):
+        indices = [one.index for one in tables.get(kind, ())]
+        if not all(isinstance(index, Integral) for index in indices) or len(set(indices)) < len(indices):
+            raise InputError(f"{place}, {kind}: its index must be whole numbers, each once")
     if not tables.get("bus"):
         raise InputError(f"{place}: has no buses")
     given = {name: settings[name] for name in ("name", "f_hz") if settings.get(name)}

@@ -35,6 +35,15 @@ def open_raw(path: Path) -> RawFile:
 def read_raw(path: Path, remarks: Remarks) -> Network:
     data = _parsed(open_raw(path), str(path), remarks)
     network = Network(path.stem, str(path), remarks)
+    try:
+        _add_all(network, data)
+    except (ArithmeticError, TypeError) as error:  # the library gives a figure that overflows as a word
+        raise InputError(f"{path}: has figures that no network could have ({error})") from None
+    _tell_of_conventions(network, data)
+    return network
+
+
+def _add_all(network: Network, data: Record) -> None:
     scale = BASE_MVA / data["base_mva"]  # of an impedance
     _add_buses(network, data)
     _add_generators(network, data)
@@ -49,8 +58,6 @@ def read_raw(path: Path, remarks: Remarks) -> Network:
         ends = {"from_bus": str(line["from"]), "to_bus": str(line["to"]), "in_service": line["in_service"]}
         flow = dict.fromkeys(("min_mw", "max_mw", "scheduled_mw"), line["pf"])
         network.links.add(f"DC line {name}", name=name, loss_mw=line["pf"] - line["pt"], **ends, **flow)
-    _tell_of_conventions(network, data)
-    return network
 
 
 def _parsed(raw: RawFile, place: str, remarks: Remarks) -> Record:

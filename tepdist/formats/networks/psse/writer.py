@@ -27,6 +27,8 @@ Record = tuple[str, list[int]]
 def expanded_raw(path: Path, built: Built) -> tuple[bytes, list[str]]:
     raw = open_raw(path)
     records, lines = _records(raw, str(path)), raw.lines.copy()
+    if len(records) != sum("origin" in row for row in built.network.corridors.rows):
+        raise InputError(f"{path}: its records of lines and transformers cannot be told apart; write a .m file")
     taken: dict[frozenset[str], set[str]] = defaultdict(set)
     for section, (first, *_) in records:
         taken[_ends(lines[first])].add(_field(lines[first], _ID[section]).strip("'\" ") or "1")

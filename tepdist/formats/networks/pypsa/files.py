@@ -14,7 +14,7 @@ from tepdist.formats.sheets.foreign import foreign_content
 from tepdist.problem.errors import InputError
 
 LEAST_VERSION = (1, 1)
-_INSTALL = "pip install 'tepdist[pypsa]'"
+_INSTALL = "pip install -U pypsa, or install tepdist with its extra pypsa"
 _HEAD = 1 << 16
 
 

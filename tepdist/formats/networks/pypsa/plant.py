@@ -34,7 +34,8 @@ def add_generators(network: Network, units: Components, peak_mw: float, voltages
         return _enough(peak_mw, size * abs(sign[at]) * max(most[:, at].mean(), _LEAST_AVAILABLE))
 
     for at, modules in units.modules("p_nom", most_new):
-        low, high = least[:, at] * modules.size * sign[at], most[:, at] * modules.size * sign[at]
+        size = modules.size * sign[at]  # may be infinite
+        low, high = (np.where(shares[:, at] == 0, 0.0, shares[:, at] * size) for shares in (least, most))
         if not scheduled and modules.standing:
             level = held[:, at] * sign[at] * modules.size / modules.standing
             low, high = (np.where(np.isnan(level), limit, level) for limit in (low, high))
