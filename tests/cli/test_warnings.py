@@ -25,7 +25,7 @@ WARNED = replace(CLEAN, notes=("read as MW", f"warning: {ROW}"))
 
 @pytest.fixture
 def warned_case(monkeypatch):
-    monkeypatch.setattr(cases, "read_case", lambda *_: WARNED)
+    monkeypatch.setattr(cases, "read_case", lambda *_, **_flags: WARNED)
 
 
 def test_a_cases_warning_follows_its_result_everywhere(tepdist, warned_case, tmp_path):
