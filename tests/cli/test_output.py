@@ -43,7 +43,7 @@ def broken(monkeypatch, name, how):
 )
 @pytest.mark.parametrize("form", ["", "--json"])
 def test_a_run_is_saved_whole_whatever_becomes_of_its_output(tepdist, monkeypatch, name, how, code, form):
-    monkeypatch.setattr(cases, "read_case", lambda *_: replace(CASE, notes=("read as MW",)))
+    monkeypatch.setattr(cases, "read_case", lambda *_, **_flags: replace(CASE, notes=("read as MW",)))
     with broken(monkeypatch, name, how):
         ended, _, err = tepdist(f"solve any --out run {form}")
     run = read_run("run")
@@ -88,7 +88,7 @@ def test_no_command_prints_an_escape_that_came_in_a_name(tepdist, monkeypatch):
     buses = replace(CASE.buses, name=(f"a{ESCAPES}", f"b\n{ESCAPES}"))
     peak = Scenario(f"peak{ESCAPES}", buses.load_mw, buses.gen_mw, buses.gen_max_mw)
     case = replace(CASE, name=f"case{ESCAPES}", buses=buses, scenarios=(peak,), notes=(f"warning: {ESCAPES}",))
-    monkeypatch.setattr(cases, "read_case", lambda *_: case)
+    monkeypatch.setattr(cases, "read_case", lambda *_, **_flags: case)
     run = shlex.quote(f"run{ESCAPES}")
     for line in (
         f"solve any --out {run} --alternatives 2 --require 1",
@@ -106,7 +106,7 @@ def test_no_command_prints_an_escape_that_came_in_a_name(tepdist, monkeypatch):
 
 def test_a_name_that_is_not_utf_8_stops_no_command(tepdist, monkeypatch, tmp_path):
     name = os.fsdecode(b"caf\xe9")
-    monkeypatch.setattr(cases, "read_case", lambda *_: replace(CASE, name=name, notes=(f"warning: {name}",)))
+    monkeypatch.setattr(cases, "read_case", lambda *_, **_flags: replace(CASE, name=name, notes=(f"warning: {name}",)))
     monkeypatch.setattr("tepdist.api.comparison.shared_ray", lambda *_: nullcontext())
     (tmp_path / f"{name}.csv").write_text("corridor,circuits\n1,1\n1,1\n")
     for line in (f"solve any --start {name}.csv --out {name}", f"report {name}", "compare any --methods garver"):

@@ -25,7 +25,7 @@ HALFWAY = Summary("time_limit", 9e6, 5.0)
 
 @pytest.fixture
 def windy(monkeypatch):
-    monkeypatch.setattr(cases, "read_case", lambda *_: WINDY)
+    monkeypatch.setattr(cases, "read_case", lambda *_, **_flags: WINDY)
 
 
 def test_the_network_gap_comes_first_wherever_a_run_is_shown(tepdist, tmp_path):
