@@ -119,3 +119,10 @@ def test_the_decomposition_lists_the_alternatives(seed):
     }
     assert planner.listed_all
     assert {plan.tobytes() for cost, plan in lister.listed if cost <= 1.15 * optimum} == lean
+
+
+@pytest.mark.parametrize("shed_cost", [None, 4.0])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_study_with_nothing_to_choose_is_proved_by_its_check(seed, shed_cost):
+    study = economic_study(seed, scenarios=True, shed_cost=shed_cost)
+    assert_proves(EconomicSearch(replace(study, forbid=tuple(range(study.shape[1]))), seed))

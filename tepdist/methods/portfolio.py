@@ -67,6 +67,8 @@ def _by_snapshots(study: Study, seed: int, focus: str, alternatives: Alternative
     """With few snapshots, the parts that hold them all at once know more: of new routes, and of every outage."""
     few, cells = len(study.states) <= FEW_SNAPSHOTS, study.shape[1] * len(study.states)
     planners: list[Planner] = [EconomicSearch(study, seed, alternatives)]
+    if study.has_one_plan and alternatives is None and not study.tiny:
+        return Scheduler(study, seed, planners)
     if few and (study.shed_cost is None or not study.existing.all() or not study.exact or study.security == "n-1"):
         planners.append((SearchPlanner if study.plain else CircuitSearch)(study, seed, alternatives))
     decomposes = has_short_days(study.timeline) and (study.exact or not len(study.upgrades))

@@ -196,6 +196,11 @@ class Study:
         np.minimum(circuits, self.case.corridors.route_max_new, out=circuits)
         return upper
 
+    @property
+    def has_one_plan(self) -> bool:
+        """Whether nothing is left to choose, as in a network with no candidates."""
+        return bool((self.lower == self.upper).all())
+
     @cached_property
     def routes(self) -> tuple[tuple[Ints, int], ...]:
         """Each set of corridors that shares a limit on new circuits, with that limit."""

@@ -44,12 +44,16 @@ class EconomicSearch(Planner):
     def subsolvers(self) -> list[Subsolver]:
         return [Subsolver("follow-prices", "plans", 5.0, self.next_task)]
 
-    def next_task(self, standing: Standing) -> Task:
+    def next_task(self, standing: Standing) -> Task | None:
         from tepdist.search.economic.tasks import Improve, Price  # loads Numba
 
         tuned, self._workers = self.parameters, standing.workers
+        if self.study.has_one_plan and not self._charges:
+            self._price(self.study.lower)
         if self._to_price:
             return Price(self._patience, *self._to_price.pop(0), tuned.failures_kept)
+        if self.study.has_one_plan:
+            return None
         self._incumbent = min(self._incumbent, standing.incumbent)
         start = self._starts.pop() if self._starts else standing.plans[0].plan if standing.plans else self._last
         span = min(max(tuned.span_share * self._searched, tuned.shortest_span), tuned.longest_span)
@@ -68,13 +72,7 @@ class EconomicSearch(Planner):
             return None
         if plan.tobytes() in self._charges or not self.study.allows(plan):
             return self._enlarge()
-        self._charges[plan.tobytes()] = []
-        states = len(self.study.states)
-        parts = min(max(math.ceil(states * self.study.shape[1] / self.parameters.part), self._workers), states)
-        day = self.study.timeline.day
-        edges = [*np.unique(day.searchsorted(day[np.arange(parts) * states // parts])).tolist(), states]
-        self._to_price += [(plan, Part(start, stop, len(edges) - 1)) for start, stop in pairwise(edges)]
-        return None
+        return self._price(plan)
 
     def release(self, task: Any) -> None:
         if task.strategy != "follow-prices":
@@ -94,12 +92,22 @@ class EconomicSearch(Planner):
             self._searched, self._snapshots = pace["searched"][0], pace["snapshots"][0]
         self._always = list(tables.get("economic_always", {}).get("state", ()))
 
+    def _price(self, plan: Plan) -> None:
+        self._charges[plan.tobytes()] = []
+        states = len(self.study.states)
+        parts = min(max(math.ceil(states * self.study.shape[1] / self.parameters.part), self._workers), states)
+        day = self.study.timeline.day
+        edges = [*np.unique(day.searchsorted(day[np.arange(parts) * states // parts])).tolist(), states]
+        self._to_price += [(plan, Part(start, stop, len(edges) - 1)) for start, stop in pairwise(edges)]
+
     def _record_part(self, task: Any, findings: Findings) -> None:
         if findings.detail is None:  # it ran out of time
             return self.release(task)
         cost, failing = findings.detail
         self._always += [state for state in failing if state not in self._always]
         (charges := self._charges[task.plan.tobytes()]).append(math.inf if cost is None else cost)
+        if len(charges) == task.part.of and self.study.has_one_plan:
+            self.bound = math.inf
         if len(charges) == task.part.of and (total := self.study.investment(task.plan) + sum(charges)) < math.inf:
             if total >= self._incumbent:
                 self._enlarge()
