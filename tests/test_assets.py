@@ -14,6 +14,7 @@ from tepdist.methods import make_planner
 from tepdist.methods.scheduler import Scheduler
 from tepdist.models.assets import can_write
 from tepdist.models.export import export
+from tepdist.operation import spells
 from tepdist.operation.hourly.dispatcher import Dispatcher
 from tepdist.operation.hourly.recourse import Recourse
 from tepdist.proof.benders.parameters import BendersParameters
@@ -104,10 +105,17 @@ def test_the_decomposition_never_overcharges_a_plan_and_proves_the_optimum(seed,
     assert_proves(Frontier(study, seed, decomposed(study, tuned)))
 
 
-@pytest.mark.parametrize("seed", range(MIXES // 2))
-def test_merged_days_never_lift_the_bound_above_the_optimum(seed):
+@pytest.mark.parametrize("seed", range(MIXES // 4))
+@pytest.mark.parametrize("piece", [None, 1, 2])
+def test_days_that_are_merged_or_cut_never_lift_the_bound_above_the_optimum(seed, piece, monkeypatch):
+    if piece:
+        monkeypatch.setattr(spells, "LONGEST_DAY", 1)
+        monkeypatch.setattr(spells, "PIECE", piece)
     study = asset_study(seed, ("storage",), snapshots=True, scenarios=True, shed_cost=4.0, model="dc")
-    assert_proves(Frontier(study, seed, decomposed(study, BendersParameters(most_cells=1, fewest_clusters=1))))
+    merging = BendersParameters(most_cells=1, fewest_clusters=1 + seed % 2 * 20)
+    program = MasterLP(study, merging)
+    assert all(bound_at(program, plan) <= oracle.plan_cost(study, plan) + 1e-6 for plan in some_plans(study, seed))
+    assert_proves(Frontier(study, seed, decomposed(study, merging)))
 
 
 @each

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 from tepdist.methods.scheduler import Scheduler, SchedulerParameters
-from tepdist.operation.spells import has_short_days
 from tepdist.problem.study import Study
 from tepdist.problem.work import Alternatives, Planner, Standing, Task
 from tepdist.proof.alternatives import Lister
@@ -71,7 +70,7 @@ def _by_snapshots(study: Study, seed: int, focus: str, alternatives: Alternative
         return Scheduler(study, seed, planners)
     if few and (study.shed_cost is None or not study.existing.all() or not study.exact or study.security == "n-1"):
         planners.append((SearchPlanner if study.plain else CircuitSearch)(study, seed, alternatives))
-    decomposes = has_short_days(study.timeline) and (study.exact or not len(study.upgrades))
+    decomposes = study.exact or not len(study.upgrades)
     small = study.tiny or (cells <= BRANCHING_SIZE and (study.security != "none" or not study.economic))
     tuned = TUNED if small or not decomposes else decomposed(study)
     if tuned.benders or cells <= LARGEST_WHOLE:

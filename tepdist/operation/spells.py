@@ -6,7 +6,7 @@ from tepdist.problem.arrays import Ints
 from tepdist.problem.timeline import Timeline
 
 LONGEST_DAY, PIECE = 200, 48
-"""In snapshots. If a day is longer than the first, all are cut into pieces, which only a search may use."""
+"""In snapshots. If a day is longer than the first, all are cut into pieces, which give prices but no exact cost."""
 
 
 def spells_of(timeline: Timeline) -> Ints:

@@ -34,7 +34,7 @@ class Days:
         self._controls, self._reach_mw, self._timeline = controls, reach_mw, controls.study.timeline
         storage = controls.study.case.storage
         self._storage = replace(storage, start_mwh=storage.start_mwh * np.nan) if cyclic else storage
-        self._kept: dict[bytes, StorageDay] = {}
+        self._kept: dict[tuple[bytes, bool], StorageDay] = {}
 
     def storage_costs(self, batch: Batch, price: Floats, weights: Floats) -> Floats:
         """`[snapshot, store]`: over each day, the least weighted cost of one unit, less its income at these prices."""
@@ -44,6 +44,15 @@ class Days:
             own = weight * self._timeline.storage_cost_per_mwh
             costs[hours] = self._storage_day(batch, hours).least_cost(weight * price[hours][:, buses], own)
         return costs
+
+    def whole_storage_costs(self, states: Ints, price: Floats) -> Floats:
+        """Each store's least cost over these whole days of the study, however long. `price` is at the stores."""
+        timeline, total = self._timeline, np.zeros(len(self._storage))
+        for day in timeline.days(states):
+            weight, at = timeline.weight[day, None], states.searchsorted(day)
+            program = self._program(timeline.duration_h[day], whole=True)
+            total += program.least_cost(weight * price[at], weight * timeline.storage_cost_per_mwh).sum(axis=0)
+        return total
 
     def solve(self, batch: Batch, day: int, offers: Offers, rows: NetworkRows, units: Floats) -> None:
         """Replace the batch's answers for a day. `units` are those of the storage."""
@@ -64,9 +73,11 @@ class Days:
         answers.status[hours], answers.cost[hours] = FAILED, np.inf
 
     def _storage_day(self, batch: Batch, hours: Ints) -> StorageDay:
-        duration_h = self._timeline.duration_h[batch.states[hours]]
-        if (key := duration_h.tobytes()) not in self._kept:
-            self._kept[key] = StorageDay(self._storage, duration_h)
+        return self._program(self._timeline.duration_h[batch.states[hours]], whole=False)
+
+    def _program(self, duration_h: Floats, whole: bool) -> StorageDay:
+        if (key := (duration_h.tobytes(), whole)) not in self._kept:
+            self._kept[key] = StorageDay(self._timeline.case.storage if whole else self._storage, duration_h)
         return self._kept[key]
 
 

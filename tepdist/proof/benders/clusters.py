@@ -6,6 +6,7 @@ costs no more than its members do (Jensen's inequality), and a bound for the mea
 
 import numpy as np
 
+from tepdist.operation.spells import spells_of
 from tepdist.problem import effort
 from tepdist.problem.arrays import Floats, Ints
 from tepdist.problem.timeline import Timeline
@@ -14,15 +15,15 @@ FEATURES, ROUNDS = 24, 3
 
 
 def clusters_of(timeline: Timeline, states: Ints, most: int) -> list[Ints]:
-    """Clusters of whole days, as states by `[member, hour]`, with about `most` hours. Neighbours in the list are alike.
+    """Clusters of whole spells, as states by `[member, hour]`, with about `most` hours. Neighbours are alike.
 
-    A cluster's days have the same durations, and weights in the same proportions, so that a mean of their storage
+    A cluster's spells have the same durations, and weights in the same proportions, so that a mean of their storage
     schedules is a schedule of their mean.
     """
     if not len(timeline.case.storage):
         return _split(timeline, states[:, None], most)
     alike: dict[bytes, list[Ints]] = {}
-    for day in timeline.days(states):
+    for day in np.split(states, np.flatnonzero(np.diff(spells_of(timeline)[states])) + 1):
         shares = timeline.weight[day] / (timeline.weight[day].sum() or 1)
         alike.setdefault(np.append(timeline.duration_h[day], shares.round(12)).tobytes(), []).append(day)
     return [one for days in alike.values() for one in _split(timeline, np.array(days), most * len(days) // len(states))]

@@ -12,6 +12,7 @@ from tepdist.models.limits import big_m_mw, circuit_limits_mw
 from tepdist.operation.hourly.batch import Batch
 from tepdist.operation.hourly.dispatcher import Dispatcher
 from tepdist.operation.hourly.simplex import INFEASIBLE, SOLVED
+from tepdist.operation.spells import has_short_days
 from tepdist.problem import effort
 from tepdist.problem.arrays import Floats, Ints, totals
 from tepdist.problem.states import UNSERVED_TOLERANCE_MW, Generators, OperatingState
@@ -21,7 +22,6 @@ LARGE_MW = 1e30
 """Stands in for no limit, so that a price of 0 makes nothing of it."""
 
 ROUND_OFF = 1e-11
-TINY_WEIGHT = 1e-30
 
 
 class Lagrangian:
@@ -37,20 +37,17 @@ class Lagrangian:
         ]
         self._big_m: dict[int | None, Floats] = {}
 
-    def terms(self, batch: Batch, now: Ints, weights: Floats) -> tuple[Floats, Floats]:
-        """For each weighted sum of snapshots: the terms that no plan changes, and each asset's at each level."""
+    def terms(self, batch: Batch, now: Ints, weights: Floats, rows: Ints) -> tuple[Floats, Floats]:
+        """For each weighted sum of snapshots: the terms that no plan changes, and each asset's at each level.
+
+        `now` are the circuits that stand in the dispatch, and `rows` where each of the study's states is in its batch.
+        """
         network, controls, status = self.dispatcher.network, self.dispatcher.controls, batch.answers.status
         factors, corridors, solved = network.factors, len(now), status == SOLVED
         price = np.where(np.isin(status, (SOLVED, INFEASIBLE))[:, None], batch.answers.price, 0.0)
         each = controls.least_costs(batch.each, price, solved * 1.0)
         if len(self.study.case.storage):
-            counted = np.maximum(batch.weight, TINY_WEIGHT * (batch.weight.max() or 1))
-            traded = self.dispatcher.days.storage_costs(batch, price * solved[:, None], batch.weight)
-            # What falls on a snapshot with no weight is moved to the weightiest of its day.
-            heaviest = np.lexsort((counted, batch.day))[np.bincount(batch.day).cumsum() - 1]
-            each[solved, controls.stores] = 0
-            by_day = np.array([totals(batch.day, store) for store in traded.T]).T / counted[heaviest, None]
-            each[heaviest[solved[heaviest]], controls.stores] = by_day[solved[heaviest]]
+            each[solved, controls.stores] = self._of_storage(batch, price * solved[:, None], rows)[solved]
         equipment, injected = each[:, controls.equipment], price * batch.each.fixed_mw
         least = equipment @ controls.existing + each[:, controls.shedding.start :].sum(axis=1)
         least -= injected.sum(axis=1) + ROUND_OFF * np.abs(injected).sum(axis=1)
@@ -72,6 +69,26 @@ class Lagrangian:
         terms += np.tensordot(weights, self._of_corridors(spread, own, now, None), 1)
         effort.spend(3e-4 + 1e-8 * spread.size * terms.shape[2])
         return weights @ least, terms if self.study.plain else self._by_asset(terms, weights @ equipment, now)
+
+    def _of_storage(self, batch: Batch, price: Floats, rows: Ints) -> Floats:
+        """`[snapshot, store]`, for an hour. A whole day's term falls on its weightiest snapshot."""
+        days, timeline, controls = self.dispatcher.days, self.study.timeline, self.dispatcher.controls
+        if has_short_days(timeline):
+            heaviest = np.lexsort((batch.weight, batch.day))[np.bincount(batch.day).cumsum() - 1]
+            traded = np.array(
+                [totals(batch.day, store) for store in days.storage_costs(batch, price, batch.weight).T]
+            ).T
+        else:  # the prices are those of its pieces, but a store trades on them through the whole day
+            heaviest, states = (
+                np.array([batch.weight.argmax()]),
+                np.flatnonzero(timeline.period == timeline.period[batch.states[0]]),
+            )
+            traded = days.whole_storage_costs(states, price[:, controls.offers.bus[controls.stores, 0]][rows[states]])[
+                None
+            ]
+        costs, weight = np.zeros((len(price), traded.shape[1])), batch.weight[heaviest, None]
+        costs[heaviest] = traded / np.where(weight > 0, weight, 1)
+        return costs
 
     def _by_asset(self, of_corridors: Floats, of_equipment: Floats, now: Ints) -> Floats:
         study, levels, count = self.study, self.levels + 1, len(now)

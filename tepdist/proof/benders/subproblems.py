@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 from tepdist.operation.hourly.batch import Batch
 from tepdist.operation.hourly.dispatcher import Dispatcher
 from tepdist.operation.hourly.simplex import INFEASIBLE, SOLVED, Demands, Offers
+from tepdist.operation.spells import has_short_days
 from tepdist.problem import effort
 from tepdist.problem.arrays import Floats, Ints, totals
 from tepdist.problem.study import Study
@@ -49,7 +50,9 @@ class Subproblems:
             parameters.most_cells // assets // (1 + 2 * bool(len(study.case.storage))), parameters.fewest_clusters
         )
         groups = max(min(parameters.groups, parameters.group_cells // assets) // study.shape[0], 1)
+        groups = groups if has_short_days(timeline) else 1  # a long day's storage has one term, for all its pieces
         self._batches: list[Batch] = []
+        self._rows = np.zeros(len(timeline), np.int64)  # of each state, in its period's batch
         self._groups: list[Ints] = []  # of each snapshot of a batch
         self.copper_plate_costs: list[float] = []
         for period in range(study.shape[0]):
@@ -82,7 +85,9 @@ class Subproblems:
         weights[group - group[0], batch.every] = batch.weight
         whole = np.flatnonzero(weights @ ~solved == 0)
         rays = rays[np.linspace(0, len(rays) - 1, min(len(rays), MOST_RAYS)).astype(int)]
-        fixed, terms = self._lagrangian.terms(batch, now, np.vstack([weights[whole], batch.every == rays[:, None]]))
+        fixed, terms = self._lagrangian.terms(
+            batch, now, np.vstack([weights[whole], batch.every == rays[:, None]]), self._rows
+        )
         names: list[int | None] = [*(group[0] + whole).tolist(), *[None] * len(rays)]
         best = terms.max(axis=2, where=self._allowed, initial=-np.inf)
         tops = fixed + best.sum(axis=1) - [0.0 if name is None else self.copper_plate_costs[name] for name in names]
@@ -128,9 +133,10 @@ class Subproblems:
     def _merged(self, clusters: list[Ints]) -> Batch:
         timeline, hours = self.study.timeline, [hour for cluster in clusters for hour in cluster.T]
         members, merged = np.concatenate(hours), np.repeat(np.arange(len(hours)), [len(hour) for hour in hours])
+        spell = self.dispatcher.spells
         day = np.repeat(np.arange(len(clusters)), [cluster.shape[1] for cluster in clusters])
-        weight, of_day = totals(merged, timeline.weight[members]), totals(timeline.day, timeline.weight)
-        share = np.where(totals(day, weight)[day[merged]] > 0, of_day[timeline.day[members]], 1.0)
+        weight, of_day = totals(merged, timeline.weight[members]), totals(spell, timeline.weight)
+        share = np.where(totals(day, weight)[day[merged]] > 0, of_day[spell[members]], 1.0)
         mean = csr_array(
             (share / totals(merged, share)[merged], (merged, members)), (len(hours), len(timeline))
         ).tocsc()
@@ -139,5 +145,5 @@ class Subproblems:
             parts = [mean[:, block] @ figure for figure in self.dispatcher.controls.each(block)]
             sums = parts if sums is None else [one + other for one, other in zip(sums, parts, strict=True)]
         assert sums is not None
-        states = np.array([hour[0] for hour in hours])
+        states, self._rows[members] = np.array([hour[0] for hour in hours]), merged
         return Batch(Demands(*map(np.ascontiguousarray, sums)), states, weight, day, len(self.study.existing))
