@@ -16,6 +16,7 @@ def test_three_hosts_run_the_87_bus_system_while_one_joins_late_and_another_is_c
     (tmp_path / "head").mkdir()
     run, script = tmp_path / "head/run", ROOT / "cluster/hosts.sh"
     environment = os.environ | IMPATIENT | {"PATH": f"{BIN}:{os.environ['PATH']}", "HOME": str(tmp_path), "CORES": "1"}
+    environment.pop("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", None)  # these hosts have no route out
     network = subprocess.Popen(
         [*isolated, "bash", Path(__file__).with_name("three_hosts.sh")],
         cwd=tmp_path,

@@ -10,7 +10,7 @@ from tepdist.models.elastic import ElasticLP
 from tepdist.models.expansion import solve_within
 from tepdist.models.highs import Program, Status
 from tepdist.problem import effort
-from tepdist.problem.states import Generators
+from tepdist.problem.case import NO_PROFILE, Plants
 from tepdist.problem.study import Study
 from tepdist.problem.work import Priced, Standing
 from tepdist.proof.costs import cost_step
@@ -266,9 +266,10 @@ def test_wrong_duals_close_nothing(monkeypatch, seed):
 
 
 def test_the_bound_counts_the_cost_of_each_generator():
-    study = Study(make_case([0, 150], [300, 0], [(1, 2, 1, 0.1, 100, 10, 2)]))
-    generators = Generators(np.array([0, 0, 1]), np.zeros(3), np.array([120.0, 200, 90]), np.array([1.0, 2, 5]))
-    vars(study)["states"] = (replace(study.states[0], generators=generators),)
+    most, cost, none = np.array([120.0, 200, 90]), np.array([1.0, 2, 5]), np.zeros(3)
+    plants = Plants(tuple("abc"), np.array([0, 0, 1]), most, most, none, cost, none, np.full(3, NO_PROFILE))
+    case = replace(make_case([0, 150], [320, 90], [(1, 2, 1, 0.1, 100, 10, 2)]), plants=plants)
+    study = Study(case, objective="total", hours=1.0)
     program = NodeLP(study, [])
     for circuits, cost in ((0, 100 + 50 * 5), (1, 10 + 120 + 30 * 2)):
         program.enter(Domain(*np.full((2, 1, 1), float(circuits))), math.inf)

@@ -10,7 +10,7 @@ from tepdist.formats.matpower.matlab import arrays
 from tepdist.formats.matpower.matlab.arrays import Array, NotEvaluated, Subscript
 from tepdist.formats.remarks import quoted
 
-NAME = r"[A-Za-z]\w*+(?:\.[A-Za-z]\w*+)*+"
+NAME = r"[A-Za-z]\w*+(?>(?:\.[A-Za-z]\w*+)*)"
 _TOKEN = re.compile(
     rf"([ \t]*+)(?:((?:\d++(?:\.(?![*/^'])\d*+)?|\.\d++)(?:[eEdD][-+]?\d++)?)|({NAME})|(\.[*/^']|[=~!<>]=|&&|\|\||.))",
     re.ASCII | re.DOTALL,

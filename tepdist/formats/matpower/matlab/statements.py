@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 
 from tepdist.problem.errors import InputError
 
-TEXT = r"""(?<![\w)\]}.'])'(?:[^']|'')*+'|"(?:[^"]|"")*+\""""  # straight after a value, ' transposes it
-_CODE = re.compile(rf"(?:{TEXT}|[^%#'\".]++|\.(?!\.\.)|['\"])*+")
-_UP_TO_BRACKET = re.compile(rf"(?:{TEXT}|[^][(){{}}'\"]++|['\"])*+")
-_UP_TO_BRACKET_OR_END = re.compile(rf"(?:{TEXT}|[^][(){{}};,'\"]++|['\"])*+")
+# A repeated group is made atomic, not possessive, which Python before 3.11.5 gets wrong.
+TEXT = r"""(?<![\w)\]}.'])'(?>(?:[^']|'')*)'|"(?>(?:[^"]|"")*)\""""  # straight after a value, ' transposes it
+_CODE = re.compile(rf"(?>(?:{TEXT}|[^%#'\".]++|\.(?!\.\.)|['\"])*)")
+_UP_TO_BRACKET = re.compile(rf"(?>(?:{TEXT}|[^][(){{}}'\"]++|['\"])*)")
+_UP_TO_BRACKET_OR_END = re.compile(rf"(?>(?:{TEXT}|[^][(){{}};,'\"]++|['\"])*)")
 _ASSIGNMENT = re.compile(r"[A-Za-z][\w.]*+\s*=(?!=)")
 
 

@@ -15,8 +15,8 @@ from tepdist.problem.arrays import Floats
 from tepdist.problem.errors import InputError
 
 _NUMBER = r"[-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:[eEdD][-+]?\d++)?|Inf|inf|NaN|nan)"
-_NUMBERS = re.compile(rf"[\s,]*+(?:{_NUMBER}(?:[\s,]++|$))*+", re.ASCII)
-_CELLS = re.compile(rf"[\s,;]*+(?:(?:{TEXT}|{_NUMBER})(?:[\s,;]++|$))*+", re.ASCII)
+_NUMBERS = re.compile(rf"[\s,]*+(?>(?:{_NUMBER}(?:[\s,]++|$))*)", re.ASCII)
+_CELLS = re.compile(rf"[\s,;]*+(?>(?:(?:{TEXT}|{_NUMBER})(?:[\s,;]++|$))*)", re.ASCII)
 _CELL = re.compile(rf"{TEXT}|({_NUMBER})|([;\n])", re.ASCII)
 _MOST_WORK = 10 * CELLS  # numbers computed by one file: a few seconds
 
