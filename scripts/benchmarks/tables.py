@@ -162,12 +162,16 @@ class Benchmark:
                 (best, bound), copper = at(run), run["copper_plate_cost"]
                 row = {"Case": goal.case, "Security": goal.security, "First plan": took(seconds_to(run, math.inf))}
                 row["Goal"] = f"{cost(goal.cost)} at {took(seconds_to(run, goal.cost + 1))}" if goal.cost else ""
-                row |= {"Cost": final_cost(run), "Bound": cost(bound), "Copper plate": cost(copper)}
+                row |= {
+                    "Cost": cost(best) if run["proved"] else final_cost(run),
+                    "Bound": cost(bound),
+                    "Copper plate": cost(copper),
+                }
                 row["Network gap"] = (
                     f"proved at {proof(run)}" if run["proved"] else percent(economic.network_gap(run, best, bound))
                 )
                 row["Saved"] = percent((run["unbuilt"] - best) / (run["unbuilt"] - copper)) if run["unbuilt"] else ""
-                yield row | {"Worker": f"{run['process_mb'].get(WORKER, 0)} MB"}
+                yield row | {"Worker": f"{run['process_mb'][WORKER]} MB" if WORKER in run["process_mb"] else ""}
 
     def total_cost_peers(self) -> Rows:
         for goal in (goal for goal in economic.GOALS if goal.beside_highs):
