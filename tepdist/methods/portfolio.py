@@ -71,7 +71,9 @@ def _by_snapshots(study: Study, seed: int, focus: str, alternatives: Alternative
     if few and (study.shed_cost is None or not study.existing.all() or not study.exact or study.security == "n-1"):
         planners.append((SearchPlanner if study.plain else CircuitSearch)(study, seed, alternatives))
     decomposes = study.exact or not len(study.upgrades)
-    small = study.tiny or (cells <= BRANCHING_SIZE and (study.security != "none" or not study.economic))
+    # The decomposition is weak where the question is whether a plan holds, and above all whether a day of storage does.
+    of_holding = study.security != "none" or not study.economic or (len(study.case.storage) and study.shed_cost is None)
+    small = study.tiny or (cells <= BRANCHING_SIZE and of_holding)
     tuned = TUNED if small or not decomposes else decomposed(study)
     if tuned.benders or cells <= LARGEST_WHOLE:
         planners.append(Frontier(study, seed, tuned))
