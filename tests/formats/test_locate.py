@@ -1,6 +1,7 @@
 """Which files and sheets make up a case, and what is said of the others."""
 
 import gzip
+import shutil
 import zipfile
 
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from tepdist.formats import limits
 from tepdist.formats.cases import read_case
 from tests.formats.forms import faults_of, rows_of, two_buses, warnings_of, write_csv, write_folder, write_xlsx
+from tests.networks import ROOT
 
 STANDING = "from,to,x,rating|1,2,0.2,100"
 CANDIDATES = "from,to,x,rating,cost|1,2,0.3,100,10"
@@ -240,3 +242,10 @@ def test_matpowers_matrices_as_tables_are_read_without_a_warning(written):
     }
     case = read_case(written(**tables, candidates=CANDIDATES))
     assert (circuits_of(case), case.buses.gen_max_mw[0], warnings_of(case)) == ([(1, False), (0, True)], 400, [])
+
+
+def test_an_empty_file_named_for_a_table_of_assets_is_warned_of(tmp_path):
+    folder = shutil.copytree(ROOT / "cases" / "garver6", tmp_path / "case")
+    (folder / "storage.csv").touch()
+    (note,) = read_case(folder).notes
+    assert note.startswith("warning:") and "storage.csv: is empty" in note

@@ -71,6 +71,9 @@ def blocks_in_folder(folder: Path, candidates: Path | None, remarks: Remarks) ->
 
 
 def _is_ours(path: Path, schema: Schema, remarks: Remarks) -> bool:
+    if path.is_file() and not path.stat().st_size:
+        remarks.warn(f"{path}: is empty, so the case has no {schema.name}")
+        return False
     try:
         blocks = blocks_in_file(path, read_sheets(path, Remarks()), schema)[0]
     except InputError:  # a file that cannot be opened may well be, and reading it tells why
