@@ -10,6 +10,14 @@ from tepdist.store import writer
 from tests.runtime.thread_ray import ThreadRay
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """Some tests log names that are not UTF-8, which could not be sent from one test process to another."""
+    report = yield
+    report.sections = [(title, text.encode(errors="backslashreplace").decode()) for title, text in report.sections]
+    return report
+
+
 @pytest.fixture(autouse=True)
 def runs_stay_out_of_the_checkout(tmp_path, monkeypatch):
     monkeypatch.setattr(writer, "RUNS", tmp_path / "runs")
