@@ -184,7 +184,7 @@ def test_costs_in_other_units_than_the_first_tables_are_warned_of(written):
         ("case.xml", b'<?xml version="1.0"?>', "XML"),
         ("case.pwf", b"TITU\nA case\n", "ANAREDE"),
         ("case.txt", b"% a case\nfunction mpc = case9\n", "end in .m"),
-        ("case.csv.gz", gzip.compress(b"bus"), "compressed archive"),
+        ("case.csv.gz", gzip.compress(b"bus", mtime=0), "compressed archive"),
     ],
 )
 def test_a_format_that_is_not_read_is_named(tmp_path, name, content, words):
