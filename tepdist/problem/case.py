@@ -1,6 +1,6 @@
 """A network, its future load and the corridors where circuits could be built."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -187,6 +187,13 @@ class Plants:
         return len(self.name)
 
 
+def joined(one: Any, other: Any) -> Any:
+    """The entries of two tables of one kind, such as `Links`, that have the same columns."""
+    if isinstance(one, Plants | Links | Units):
+        return replace(one, **{name: joined(own, getattr(other, name)) for name, own in vars(one).items()})
+    return one + other if isinstance(one, tuple) else None if one is None else np.concatenate([one, other])
+
+
 @dataclass(frozen=True, eq=False)
 class Snapshots:
     """One entry for each snapshot: a spell of hours in which loads and the generators' limits stay the same."""
@@ -232,6 +239,14 @@ class Case:
     outage_sets: tuple[OutageSet, ...] = ()
     ac: AcData | None = None  # None where a case gives no resistance, charging or reactive load
     amendments: Amendments = field(default_factory=Amendments)  # that `corridors` already include
+
+    @property
+    def years(self) -> list[int]:
+        """Those that its scenarios and snapshots give, in order."""
+        years = {scenario.year for scenario in self.scenarios if scenario.year is not None}
+        if self.snapshots is not None and self.snapshots.year is not None:
+            years |= set(self.snapshots.year.tolist())
+        return sorted(years)
 
     def label(self, corridor: int) -> str:
         """A corridor as a planner names it, such as `2-6`."""

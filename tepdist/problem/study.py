@@ -46,10 +46,7 @@ class Study:
     @cached_property
     def years(self) -> tuple[int | None, ...]:
         """The year of each period, or `(None,)` for a case without years."""
-        years = {s.year for s in self.case.scenarios if s.year is not None}
-        if self.case.snapshots is not None and self.case.snapshots.year is not None:
-            years |= set(self.case.snapshots.year.tolist())
-        return tuple(sorted(years)) or (None,)
+        return tuple(self.case.years) or (None,)
 
     @property
     def economic(self) -> bool:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tepdist.problem.arrays import Floats, Ints, totals
-from tepdist.problem.case import NO_PROFILE, Case, Plants, Scenario, Units
+from tepdist.problem.case import NO_PROFILE, Case, Plants, Scenario, Units, joined
 from tepdist.problem.states import Generators, OperatingState
 
 HOURS_A_YEAR = 8760.0
@@ -104,7 +104,7 @@ class Timeline:
         unprofiled = np.full(len(at), NO_PROFILE)
         plants = Plants(tuple(names[at]), at, level, most, least, zeros, zeros, unprofiled, Units.single(len(at)))
         if given:
-            plants = _joined(replace(given, units=units), plants)
+            plants = joined(replace(given, units=units), plants)
         free = np.zeros(len(plants))
         return plants if self.priced else replace(plants, cost_per_mwh=free, cost_per_hour=free)
 
@@ -232,9 +232,3 @@ class States(Sequence[OperatingState]):
 
 
 _GENERATION = "gen_mw", "gen_max_mw", "gen_min_mw"
-
-
-def _joined(one: Any, other: Any) -> Any:
-    if isinstance(one, Plants | Units):
-        return type(one)(*map(_joined, vars(one).values(), vars(other).values()))
-    return one + other if isinstance(one, tuple) else None if one is None else np.concatenate([one, other])

@@ -10,7 +10,7 @@ from tepdist.problem.arrays import Flags, Floats, Ints, totals
 from tepdist.problem.assets import Fleet
 from tepdist.problem.states import UNSERVED_TOLERANCE_MW, Contingency, OperatingState, Outage
 from tepdist.problem.study import Study
-from tepdist.verify.grid import AnyOutage, islands
+from tepdist.verify.grid import AnyOutage, islands, less_units
 from tepdist.verify.point import NOISE_MW
 from tepdist.verify.program import Program
 
@@ -158,12 +158,7 @@ def _supply_mw(study: Study, scenario: int, outage: AnyOutage | None) -> tuple[F
 def _fleets(study: Study, outage: AnyOutage | None) -> list[Fleet]:
     """The fewest units that could stand, and the most."""
     fleets = [study.fleet(np.zeros(len(study.upper))), study.fleet(np.nan_to_num(study.upper, posinf=0))]
-    if isinstance(outage, Contingency):
-        links = [] if outage.link is None else [outage.link]
-        for fleet in fleets:
-            for units, lost in ((fleet.plants, list(outage.plants)), (fleet.links, links)):
-                units[lost] = np.maximum(units[lost] - 1, 0)
-    return fleets
+    return [less_units(fleet, outage) for fleet in fleets] if isinstance(outage, Contingency) else fleets
 
 
 def _most_circuits(study: Study, outage: AnyOutage | None) -> Floats:

@@ -173,15 +173,9 @@ class Grid:
         return {}
 
     def _after_contingency(self, lost: Contingency) -> "Grid":
-        ohmic, free, plants, links = (
-            one.copy() for one in (self.ohmic, self.free, self.fleet.plants, self.fleet.links)
-        )
+        ohmic, free, fleet = self.ohmic.copy(), self.free.copy(), less_units(self.fleet, lost)
         for corridor in lost.corridors:  # where a corridor has both kinds, the existing circuits are the ohmic ones
             (ohmic if ohmic[corridor] else free)[corridor] -= ohmic[corridor] + free[corridor] > 0
-        plants[list(lost.plants)] -= 1
-        if lost.link is not None:
-            links[lost.link] -= 1
-        fleet = self.fleet._replace(plants=np.maximum(plants, 0), links=np.maximum(links, 0))
         return Grid(self.study, ohmic, free, fleet, _links(self.study, fleet.links), lost)
 
     def _contingencies(self, met: list[Any]) -> Ints:
@@ -190,6 +184,15 @@ class Grid:
     @cached_property
     def _listed(self) -> Ints:
         return np.fromiter(itertools.chain.from_iterable(self.study.outages), np.int64).reshape(-1, 2).T
+
+
+def less_units(fleet: Fleet, lost: Contingency) -> Fleet:
+    """Without the units of generators and links that are lost. What does not stand is not lost."""
+    plants, links = fleet.plants.copy(), fleet.links.copy()
+    plants[list(lost.plants)] -= 1
+    if lost.link is not None:
+        links[lost.link] -= 1
+    return fleet._replace(plants=np.maximum(plants, 0), links=np.maximum(links, 0))
 
 
 def islands(study: Study, circuits: Ints | Floats) -> Ints:

@@ -8,11 +8,11 @@ import numpy as np
 from tepdist.formats.assembly.ends import BusIndex
 from tepdist.formats.assembly.plants import COSTS, Generation, generates, generator_names, plants_of
 from tepdist.formats.assembly.profiles import Profiles
-from tepdist.formats.assembly.units import joined, refuse_namesakes, share_among_steps, units_of, unless_single
+from tepdist.formats.assembly.units import refuse_namesakes, share_among_steps, units_of, unless_single
 from tepdist.formats.remarks import Remarks, quoted
 from tepdist.formats.tables.table import Table
 from tepdist.problem.arrays import Flags, Floats, totals
-from tepdist.problem.case import NO_PROFILE, Plants, Units
+from tepdist.problem.case import NO_PROFILE, Plants, Units, joined
 
 GENERATION = ("gen_mw", "gen_setpoint_mw", "gen_max_mw", "gen_min_mw")
 

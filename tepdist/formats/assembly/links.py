@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from tepdist.formats.assembly.ends import UNKNOWN, BusIndex
-from tepdist.formats.assembly.units import chosen, filled_names, joined, refuse_namesakes, units_of, unless_single
+from tepdist.formats.assembly.units import chosen, filled_names, refuse_namesakes, units_of, unless_single
 from tepdist.formats.tables.table import Table
 from tepdist.problem.arrays import Flags
-from tepdist.problem.case import Links
+from tepdist.problem.case import Links, joined
 
 
 def links_of(tables: Sequence[Table], index: BusIndex, live: Flags, bus_names: Sequence[str]) -> Links:

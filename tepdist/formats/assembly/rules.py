@@ -74,10 +74,7 @@ def _replaced(names: AssetNames, corridor: int, text: str) -> int:
 
 
 def rules_of(table: Table, case: Case) -> tuple[Rule, ...]:
-    names, rules = AssetNames(case), []
-    years = {one.year for one in case.scenarios if one.year is not None}
-    if case.snapshots is not None and case.snapshots.year is not None:
-        years |= set(case.snapshots.year.tolist())
+    names, years, rules = AssetNames(case), case.years, []
     for row in np.flatnonzero(table.values("in_service") > 0).tolist():
         if (kind := rule_kind(text := table.texts("rule")[row])) is None:
             table.fault(row, "rule", f"{quoted(text)} is not one of: {', '.join(get_args(RuleKind))}")
@@ -88,7 +85,7 @@ def rules_of(table: Table, case: Case) -> tuple[Rule, ...]:
             "", kind, assets, needs, None if year is None else int(year), None if amount is None else float(amount)
         )
         _check_parts(table, row, rule)
-        _check_year(table, row, rule, sorted(years))
+        _check_year(table, row, rule, years)
         rules.append(replace(rule, name=table.texts("name")[row] or _read_aloud(rule, case)))
     return tuple(rules)
 

@@ -2,15 +2,13 @@
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from tepdist.formats.remarks import quoted
 from tepdist.formats.tables.table import Table
 from tepdist.problem.arrays import Flags
-from tepdist.problem.case import Links, Plants, Units
+from tepdist.problem.case import Units
 
 UNIT_COLUMNS = ("existing", "max_new", "build_cost", "outage")
 
@@ -32,13 +30,6 @@ def units_of(table: Table, on: Flags) -> Units:
 
 def chosen(units: Units, rows: object) -> Units:
     return Units(*(column[rows] for column in vars(units).values()))
-
-
-def joined(one: Any, other: Any) -> Any:
-    """The entries of two tables of one kind, such as `Links`, that have the same columns."""
-    if isinstance(one, Plants | Links | Units):
-        return replace(one, **{name: joined(own, getattr(other, name)) for name, own in vars(one).items()})
-    return one + other if isinstance(one, tuple) else None if one is None else np.concatenate([one, other])
 
 
 def unless_single(units: Units) -> Units | None:

@@ -1,12 +1,11 @@
 """Some snapshots of one period, with the basis and the answer that each last had."""
 
-import math
 from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tepdist.operation.hourly.simplex import SOLVED, Answers, Bases, Demands
+from tepdist.operation.hourly.simplex import Answers, Bases, Demands
 from tepdist.problem.arrays import Floats, Ints
 
 FIRST_ROWS = 24
@@ -43,10 +42,6 @@ class Batch:
         self.bases = Bases(np.zeros(count, np.int64), whole, real, whole.copy())
         arrays = (np.zeros((count, width)) for width in (FIRST_ROWS, controls, buses, corridors))
         self.answers = Answers(np.zeros(count, np.int64), np.zeros(count), *arrays)
-
-    @property
-    def cost(self) -> float:
-        return float(self.weight @ self.answers.cost) if (self.answers.status == SOLVED).all() else math.inf
 
     def hours_of(self, day: int) -> Ints:
         return self.every[day : day + 1] if self.days is None else self.days[day]

@@ -30,17 +30,12 @@ class Appraisal:
     """A plan that sheds or spills where it may not is charged more for that than any unit costs."""
 
     def __init__(self, dispatcher: Dispatcher, recourse: Recourse, sample: Sample, plan: Plan) -> None:
-        self.dispatcher, self.recourse, self.study, self.sample = (
-            dispatcher,
-            recourse,
-            (study := dispatcher.study),
-            sample,
-        )
+        study = dispatcher.study
+        self.dispatcher, self.recourse, self.study, self.plan = dispatcher, recourse, study, plan
         self._fault_price = 10 * float(study.price.sum(axis=0).max(initial=0)) or 1.0
         periods = [study.timeline.period[sample.states] == period for period in range(len(plan))]
         self._states = [sample.states[within] for within in periods]
         batches = [dispatcher.batch(sample.states[within], sample.weight[within]) for within in periods]
-        self.plan, self.trials = plan, 0
         self._now = [self._operated(batch, new) for batch, new in zip(batches, plan, strict=True)]
         self._spare = [[batch.twin()] for batch in batches]
         self._outlooks: list[Outlook | None] = [None] * len(plan)
@@ -60,7 +55,7 @@ class Appraisal:
         hopes = {period: self._hope(period, plan[period]) for period in changed}
         room = goal - self.cost - self.study.investment(plan - self.plan)
         room += sum(hope.sum() for _, hope in hopes.values())
-        after, self.trials = list(self._now), self.trials + 1
+        after = list(self._now)
         effort.spend(1e-4 + 1e-8 * plan.size)
         for period, (order, hope) in hopes.items():
             now, batch, sure = self._now[period], self._unused(period), goal < math.inf and self.holds

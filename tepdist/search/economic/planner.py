@@ -67,7 +67,7 @@ class EconomicSearch(Planner):
         if task.strategy != "follow-prices":
             return self._record_part(task, findings)
         self._searched += min(seconds, self.parameters.longest_span)
-        self._last = plan = findings.detail.plan
+        self._last = plan = findings.detail
         if task.snapshots >= len(self.study.states):
             return None
         if plan.tobytes() in self._charges or not self.study.allows(plan):

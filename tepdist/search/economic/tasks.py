@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -35,14 +34,12 @@ class Kit:
         self.descent: Descent | None = None  # of a sample that is all the snapshots
 
 
-class Improved(NamedTuple):
-    plan: Plan
-    settled: bool  # no single unit improves it, as far as is known
-
-
 @dataclass(frozen=True)
 class Improve:
-    """With all the snapshots for its sample, it offers its plans. Otherwise the planner has its last one priced."""
+    """With all the snapshots for its sample, it offers its plans. Otherwise the planner has its last one priced.
+
+    Its findings' detail is that last plan.
+    """
 
     strategy: str
     seconds: float
@@ -57,8 +54,8 @@ class Improve:
     def run(self, worker: Worker) -> Findings:
         kit = worker.kept(Kit)
         lps, chain = kit.dispatcher.lps, _Chain(self, worker, kit)
-        improved = chain.run()
-        return Findings(moves=chain.moves, lps=kit.dispatcher.lps - lps, cost=chain.cost, detail=improved)
+        plan = chain.run()
+        return Findings(moves=chain.moves, lps=kit.dispatcher.lps - lps, cost=chain.cost, detail=plan)
 
 
 class _Chain:
@@ -84,7 +81,7 @@ class _Chain:
         """Time is left for the last plan to be confirmed."""
         return effort.spent() >= self.end or self.worker.seconds_left() <= self.confirming * 1.5
 
-    def run(self, may_start_over: bool = True) -> Improved:
+    def run(self, may_start_over: bool = True) -> Plan:
         descent, appraisal, settled = self.descent, self.appraisal, False
         if self.worker.incumbent == math.inf:
             self._confirm()
@@ -107,7 +104,7 @@ class _Chain:
             self._anneal()
         self._merge()
         self._confirm()
-        return Improved(appraisal.plan, settled)
+        return appraisal.plan
 
     def _build_everything(self) -> bool:
         """A descent can get stuck where building all that may be built holds."""

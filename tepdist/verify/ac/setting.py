@@ -10,7 +10,7 @@ from tepdist.problem.arrays import Floats, Ints, totals
 from tepdist.problem.assets import Fleet
 from tepdist.problem.states import Contingency, OperatingState
 from tepdist.problem.study import Study
-from tepdist.verify.grid import islands
+from tepdist.verify.grid import islands, less_units
 
 
 class Schedule(NamedTuple):
@@ -68,10 +68,8 @@ class Setting:
 
     def after(self, outage: Contingency) -> "Setting":
         """With the same schedule. What does not stand is not lost."""
-        existing, new, plants, links = (units.copy() for units in self.fleet[:4])
+        existing, new = self.fleet.existing.copy(), self.fleet.new.copy()
         for corridor in outage.corridors:
             circuits = existing if existing[corridor] else new
             circuits[corridor] = max(circuits[corridor] - 1, 0)
-        for units, lost in ((plants, list(outage.plants)), (links, [] if outage.link is None else [outage.link])):
-            units[lost] = np.maximum(units[lost] - 1, 0)
-        return replace(self, fleet=Fleet(existing, new, plants, links, self.fleet.storage), outage=outage)
+        return replace(self, fleet=less_units(self.fleet, outage)._replace(existing=existing, new=new), outage=outage)
