@@ -10,19 +10,15 @@ from typing import Any
 import psutil
 
 POLL_SECONDS = 1.0
-START_UP_SECONDS = 15.0
-MEMORY_SECONDS = 60.0  # between two points of the memory curve
 
 
 def measured(command: list[str]) -> tuple[str, dict[str, Any]]:
     """Its standard output, and its use of the machine: in all, and for each kind of process."""
     began, seen, peak_mb = time.monotonic(), dict[int, tuple[str, float, float]](), 0.0
-    early: dict[int, float] = {}
-    memory_curve: list[tuple[int, int, int]] = []  # seconds, the command's own process, and all the others
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         process = psutil.Popen(command, stdout=output, stderr=errors)
         while process.poll() is None:
-            resident_mb, own_mb = 0.0, 0.0
+            resident_mb = 0.0
             with suppress(psutil.Error):
                 for member in (process, *process.children(recursive=True)):
                     with suppress(psutil.Error), member.oneshot():
@@ -30,12 +26,8 @@ def measured(command: list[str]) -> tuple[str, dict[str, Any]]:
                         mb = member.memory_info().rss / 2**20
                         most_mb = max(mb, seen.get(member.pid, ("", 0.0, 0.0))[2])
                         seen[member.pid] = kind, sum(member.cpu_times()[:2]), most_mb
-                        resident_mb, own_mb = resident_mb + mb, mb if member is process else own_mb
-            if time.monotonic() - began < START_UP_SECONDS:
-                early = {pid: seconds for pid, (_, seconds, _) in seen.items()}
+                        resident_mb += mb
             peak_mb = max(peak_mb, resident_mb)
-            if (due := MEMORY_SECONDS * (len(memory_curve) + 1)) <= time.monotonic() - began + 2 * POLL_SECONDS:
-                memory_curve.append((round(due), round(own_mb), round(resident_mb - own_mb)))
             with suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
                 process.wait(POLL_SECONDS)
         output.seek(0)
@@ -43,18 +35,12 @@ def measured(command: list[str]) -> tuple[str, dict[str, Any]]:
         printed = output.read()
         if not printed:
             raise SystemExit(f"{' '.join(command)} failed:\n{errors.read()}")
-    cpu, later, memory = (defaultdict[str, float](float) for _ in range(3))
-    for pid, (kind, seconds, mb) in seen.items():
+    cpu, memory = defaultdict[str, float](float), defaultdict[str, float](float)
+    for kind, seconds, mb in seen.values():
         cpu[kind] = round(cpu[kind] + seconds, 1)
-        later[kind] = round(later[kind] + seconds - early.get(pid, 0.0), 1)
         memory[kind] = max(memory[kind], round(mb))
     usage = {"wall_seconds": round(time.monotonic() - began, 1), "peak_mb": round(peak_mb)}
-    return printed, usage | {
-        "cpu_seconds": dict(cpu),
-        "cpu_seconds_after_start": dict(later),
-        "process_mb": dict(memory),
-        "memory_curve": memory_curve,
-    }
+    return printed, usage | {"cpu_seconds": dict(cpu), "process_mb": dict(memory)}
 
 
 def _kind(process: psutil.Process) -> str:
