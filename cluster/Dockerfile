@@ -1,6 +1,6 @@
 # The image for cluster/rayjob.yaml. From the project's root:
 #
-#   docker build -f cluster/Dockerfile -t REGISTRY/tepdist:0.1.0 . && docker push REGISTRY/tepdist:0.1.0
+#   docker build -f cluster/Dockerfile -t REGISTRY/tepdist:0.2.0 . && docker push REGISTRY/tepdist:0.2.0
 FROM python:3.12-slim
 
 # KubeRay's health probes call wget, and it submits jobs through Ray's dashboard, which is in ray[default].

@@ -53,7 +53,7 @@ spec:
             fsGroup: 1000
           containers:
             - name: head
-              image: REGISTRY/tepdist:0.1.0
+              image: REGISTRY/tepdist:0.2.0
               resources:
                 requests: { cpu: "2", memory: 4Gi }
                 limits: { cpu: "2", memory: 4Gi }
@@ -73,7 +73,7 @@ spec:
           spec:
             containers:
               - name: worker
-                image: REGISTRY/tepdist:0.1.0
+                image: REGISTRY/tepdist:0.2.0
                 resources:
                   requests: { cpu: "8", memory: 8Gi }
                   limits: { cpu: "8", memory: 8Gi }
