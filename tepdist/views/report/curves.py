@@ -18,6 +18,9 @@ LOG_TIME_RATIO = 30
 HEADROOM = 0.6
 """The view ends this far above the final costs, so that a poor first plan does not flatten the rest."""
 
+LONG_COST = 1e7
+"""From here on, ticks read as 1.59B. In full they would take a third of a phone's width."""
+
 Trace = dict[str, Any]
 
 
@@ -52,11 +55,12 @@ def cost_figure(traces: Sequence[Trace], floor: float = 0.0) -> dict[str, Any] |
     bottom = max(min(values), min(finals) - HEADROOM * (min(finals) - floor))
     margin = 0.05 * (top - bottom or top or 1)
     time = {"type": "log", "dtick": "D2", "minorloglabels": "complete"} if last > LOG_TIME_RATIO * first else {}
+    ticks = {"tickformat": ",~r"} if top < LONG_COST else {"exponentformat": "B"}
     return {
         "data": traces,
         "layout": {
             "xaxis": {"rangemode": "tozero", **time},
-            "yaxis": {"range": [bottom - margin, top + margin], "tickformat": ",~r"},
+            "yaxis": {"range": [bottom - margin, top + margin], **ticks},
         },
     }
 

@@ -161,10 +161,11 @@ function pathShape(paths, line) {
 function shapesOf({ lines, links }, scale) {
   const stroke = (chosen, line) => pathShape(chosen.map(({ path }) => path), { ...line, width: line.width * Math.sqrt(scale) });
   const standing = lines.filter((line) => line.standing);
+  const addedWidth = scale < 0.5 ? 8.5 / Math.sqrt(scale) : 11; // what is built must stand out, however crowded the view
   const band = (line) => LOADINGS.find(({ under }) => (line.loading ?? 0.6) < under);
   return [
     stroke([...lines.filter((line) => !line.standing), ...links.filter((link) => !link.units)], { color: "#c9ced6", width: 1, dash: "2px,3px" }),
-    stroke([...standing, ...links].filter((line) => line.built), { color: ADDED, width: scale > 0.2 && scale < 0.5 ? 15 : 11 }),
+    stroke([...standing, ...links].filter((line) => line.built), { color: ADDED, width: addedWidth }),
     ...LOADINGS.flatMap((loading) => [true, false].map((old) => stroke(
       standing.filter((line) => band(line) === loading && (line.existing > 0 || line.upgrade) === old),
       { color: loading.color, width: loading.width, dash: old ? "solid" : "3px,3px" },
