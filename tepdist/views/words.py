@@ -103,7 +103,7 @@ def assumptions(study: Study) -> list[str]:
         "with redispatch" if study.redispatch else "no redispatch",
         "green field" if study.greenfield else "",
         "" if study.shed_cost is None else f"shedding at {figure(study.shed_cost)} per {unit}",
-        "" if study.max_new is None else f"at most {study.max_new} new circuits where no limit is given",
+        "" if study.max_new is None else f"new circuits capped at {study.max_new} where no limit is given",
         *_amendment_words(study),
         "" if study.security == "none" else f"{study.security} security",
         "" if study.discount_rate is None else f"discount rate {100 * study.discount_rate:g} %",
