@@ -21,7 +21,7 @@ PAGE = Path(__file__).parents[2] / "docs" / "benchmarks.md"
 PICTURE = "convergence.svg"
 
 
-def arguments() -> argparse.Namespace:
+def new_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
     parser.add_argument("cases", nargs="*", type=Path, help="case folders, named as in docs/benchmarks.md")
     parser.add_argument("--part", action="append", choices=PARTS, help="default: all")
@@ -31,6 +31,11 @@ def arguments() -> argparse.Namespace:
     parser.add_argument("--seconds", type=float, default=float("inf"), help="cut every longer time limit to this")
     parser.add_argument("--results", type=Path, default=RESULTS, help="another folder, which leaves the docs alone")
     parser.add_argument("--no-runs", action="store_true", help="only write the tables of what has been run")
+    return parser
+
+
+def arguments() -> argparse.Namespace:
+    parser = new_parser()
     asked = parser.parse_args()
     known = {job.subject.case for jobs in PARTS.values() for job in jobs}
     for folder in asked.cases:

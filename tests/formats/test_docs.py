@@ -1,6 +1,9 @@
 """The docs' tables of columns come from the declaration. `python -m tests.formats.test_docs` writes them anew."""
 
 import re
+import shutil
+
+import pytest
 
 from tepdist.formats import limits
 from tepdist.formats.cases import read_case
@@ -8,28 +11,48 @@ from tepdist.formats.columns import CASE_SCHEMAS, LOADS, MOST_CIRCUITS, PLAN
 from tests.formats.forms import changed, faults_of, folder_of
 from tests.networks import ROOT
 
-PAGE = ROOT / "docs/cases.md"
+PAGE, HEADERS = ROOT / "docs/cases.md", ROOT / "docs/headers.md"
+SCHEMAS = (*CASE_SCHEMAS, LOADS, PLAN)
+SERVICE = {"in_service", "out_of_service"}  # the page tells of the pair once, for all the tables that have it
 
 
-def table_of(schema):
-    lines = [f"Its file, sheet or caption may also be called: {schema.aliases}.", ""]
-    lines += ["| Column | Needed | Meaning | Other names |", "|---|---|---|---|"]
-    for column in schema.columns:
-        names = ", ".join(filter(None, [column.aliases, column.fallbacks and f"*{column.fallbacks}*"]))
-        lines.append(f"| `{column.name}` | {'yes' * column.required} | {column.meaning} | {names} |")
-    return "\n".join(lines)
+def columns_of(schema):
+    told = SERVICE if SERVICE.issubset(column.name for column in schema.columns) else ()
+    rows = [(f"`{one.name}`", "yes" * one.required, one.meaning) for one in schema.columns if one.name not in told]
+    return [("Column", "Needed", "Meaning"), *rows]
 
 
-def with_tables(text):
-    for schema in (*CASE_SCHEMAS, LOADS, PLAN):
-        before, rest = text.split(opening := f"<!-- {schema.name} -->\n")
-        text = f"{before}{opening}{table_of(schema)}\n{rest[rest.index('<!-- end -->') :]}"
+def other_names():
+    tables = {}
+    for schema in SCHEMAS:
+        for column in schema.columns:
+            if names := ", ".join(filter(None, [column.aliases, column.fallbacks and f"*{column.fallbacks}*"])):
+                tables.setdefault((column.name, names), []).append(schema.name)
+    rows = [(f"`{name}`", ", ".join(where), names) for (name, names), where in tables.items()]
+    return [("Column", "In", "Other names"), *sorted(rows)]
+
+
+TABLES = {
+    PAGE: {schema.name: columns_of(schema) for schema in SCHEMAS},
+    HEADERS: {
+        "tables": [("Table", "Its file, sheet or caption"), *((f"`{one.name}`", one.aliases) for one in SCHEMAS)],
+        "columns": other_names(),
+    },
+}
+
+
+def with_tables(page):
+    text = page.read_text(encoding="utf-8")
+    for mark, (heading, *rows) in TABLES[page].items():
+        table = "".join(f"| {' | '.join(row)} |\n" for row in (heading, ["---"] * len(heading), *rows))
+        before, rest = text.split(opening := f"<!-- {mark} -->\n")
+        text = f"{before}{opening}{table}{rest[rest.index('<!-- end -->') :]}"
     return text
 
 
-def test_the_columns_are_those_declared():
-    text = PAGE.read_text(encoding="utf-8")
-    assert text == with_tables(text)
+@pytest.mark.parametrize("page", TABLES, ids=lambda page: page.name)
+def test_the_columns_are_those_declared(page):
+    assert page.read_text(encoding="utf-8") == with_tables(page)
 
 
 def test_the_limits_are_those_kept():
@@ -47,5 +70,20 @@ def test_the_examples_are_true(tmp_path, monkeypatch):
     assert sorted(faults_of("my-case")) == sorted(examples["text"].splitlines())
 
 
+def test_the_examples_of_an_upgrade_snapshots_and_rules_are_read(tmp_path):
+    upgrade, snapshots, rules = re.findall(r"```[pt]sv\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL)
+    folder = folder_of(tmp_path / "upgrade", corridors=upgrade, snapshots=snapshots)
+    (folder / "buses.csv").write_text("bus,load_mw,gen_mw,profile\n3,0,200,\n5,150,0,load\n")
+    case = read_case(folder)
+    assert (case.corridors.replaces.tolist(), case.snapshots.hours.tolist()) == ([-1, 0], [760, 8000])
+
+    folder = shutil.copytree(ROOT / "cases/garver6-assets", tmp_path / "rules")
+    (folder / "rules.csv").write_text(rules)
+    (folder / "scenarios.csv").write_text("scenario,year,bus\nsoon,2030,\nlater,2035,\n")
+    kinds = [rule.kind for rule in read_case(folder).rules]
+    assert kinds == ["at most one", "all or none", "only with", "not before", "budget"]
+
+
 if __name__ == "__main__":
-    PAGE.write_text(with_tables(PAGE.read_text(encoding="utf-8")), encoding="utf-8")
+    for page in TABLES:
+        page.write_text(with_tables(page), encoding="utf-8")

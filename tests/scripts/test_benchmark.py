@@ -12,7 +12,7 @@ from tests.networks import ROOT
 sys.path.insert(0, str(ROOT / "scripts"))
 
 from benchmarks import parts, tables
-from benchmarks.__main__ import PAGE, RESULTS
+from benchmarks.__main__ import PAGE, RESULTS, chosen_jobs, new_parser
 from benchmarks.runs import Job, Results, at, seconds_to
 from benchmarks.solvers import make_run
 from benchmarks.studies import BUNDLED, Subject
@@ -36,6 +36,13 @@ def test_the_page_shows_the_stored_runs_and_none_is_left_over():
     shown = dict(re.findall(r"(?s)<!-- (\w+) -->\n(.*?)<!-- end -->", PAGE.read_text()))
     assert shown == tables.sections(STORED), "run scripts/benchmark --no-runs"
     assert set(RESULTS.iterdir()) == {STORED.path(job) for job in JOBS} - {None}
+
+
+def test_the_pages_commands_choose_the_runs_that_they_say():
+    lines = re.findall(r"(?m)^scripts/benchmark ([^#\n]*)", PAGE.read_text())
+    tables_only, one_part, one_study = (new_parser().parse_args(line.split()) for line in lines)
+    assert tables_only.no_runs and chosen_jobs(one_part) == parts.PARTS["proofs"]
+    assert chosen_jobs(one_study) == parts.to_goal(Subject("northeast87-p1"))
 
 
 def test_a_peer_and_tepdist_agree_on_garver(monkeypatch):
