@@ -46,7 +46,7 @@ def test_the_pages_commands_choose_the_runs_that_they_say():
 
 
 def test_a_peer_and_tepdist_agree_on_garver(monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", str(ROOT / "scripts"))
+    monkeypatch.setenv("PYTHONPATH", f"{ROOT}:{ROOT / 'scripts'}")
     subject = Subject("garver6")
     ours, peer = (make_run(Job(solver, subject, 60, form="paper"), "garver6") for solver in ("tepdist", "highs"))
     assert ours["proved"] and peer["proved"] and peer["holds"]
