@@ -56,12 +56,12 @@ class DcOperation(Operation):
     def __init__(self, study: Study, parameters: DispatchParameters | None = None) -> None:
         super().__init__(study)
         self.parameters, self.network = parameters or DispatchParameters(), Network(study)
-        self._screened = study.case.corridors.outage & (study.security != "none") & ~self.presolved.settled
+        self.screened = study.case.corridors.outage & (study.security != "none") & ~self.presolved.settled
         if study.preventive:  # a bridge's outage bears on no other corridor, so one row says it all
-            bridges = self.presolved.bridges.corridor[self._screened[self.presolved.bridges.corridor]]
+            bridges = self.presolved.bridges.corridor[self.screened[self.presolved.bridges.corridor]]
             self.network.watch(bridges, bridges)
-            self._screened[bridges] = False
-        self._secure = bool(self._screened.any())
+            self.screened[bridges] = False
+        self._secure = bool(self.screened.any())
 
         self.controls = [StateControls(study, state, self.network, self.presolved.bridges) for state in study.states]
         corridors, buses = len(study.case.corridors), len(study.case.buses)
@@ -188,9 +188,9 @@ class DcOperation(Operation):
         The overloads of `freed` corridors are left out.
         """
         if self.scope is None:
-            outages = np.flatnonzero(self._screened & (self.network.circuits > 0))
+            outages = np.flatnonzero(self.screened & (self.network.circuits > 0))
         else:
-            outages = self.scope[self._screened[self.scope] & (self.network.circuits[self.scope] > 0)]
+            outages = self.scope[self.screened[self.scope] & (self.network.circuits[self.scope] > 0)]
         effort.spend(2e-5)
         injection_mw = controls.injection_mw(output_mw)
         return outages, self.network.overloads_mw(injection_mw, outages, self.study.preventive, freed)

@@ -86,7 +86,7 @@ def redispatch(
         if islanded:
             status = ISLANDED
             break
-        _inject(controls, output_mw, injection)
+        inject(controls, output_mw, injection)
         factors.counts[OPERATIONS] += 15 * columns + 4 * buses
 
         # The islands must balance before their flows mean anything.
@@ -173,7 +173,7 @@ def _narrow(
 
 
 @subroutine
-def _inject(controls: Controls, output_mw: Floats, injection_mw: Floats) -> None:
+def inject(controls: Controls, output_mw: Floats, injection_mw: Floats) -> None:
     for bus in range(len(injection_mw)):
         injection_mw[bus] = controls.fixed_mw[bus]
     for control in range(len(output_mw)):

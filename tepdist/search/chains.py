@@ -1,6 +1,7 @@
 """The search's tasks: repair a start, and anneal it as a whole or, in a large network, one region after another."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,6 +36,7 @@ class Chain:
     tries: int = 1  # noisy repairs of the start, of which the best is kept
     holds: bool = False  # the check has passed the start
     alternatives: Alternatives | None = None
+    guides: tuple[Plan, ...] = ()  # other good plans, whose parts may be grafted on
 
     def run(self, worker: Worker) -> Findings:
         searcher = worker.kept(Searcher)
@@ -43,8 +45,12 @@ class Chain:
         operation.scope, operation.local = None, self.parameters.is_large(worker.study)
         chain = _Running(self, worker, searcher)
         if (best := chain.begin()) is not None:
-            regional = self.parameters.by_regions(worker.study, best.plan)
-            best = chain.anneal_regions(best) if regional else chain.anneal_whole(best)
+            if self.parameters.by_regions(worker.study, best.plan):
+                best = chain.anneal_regions(best)
+            elif self.parameters.is_quick(worker.study) and not self.alternatives:
+                best = chain.anneal_quickly(best)
+            else:
+                best = chain.anneal_whole(best)
         cost = None if best is None else chain.offer(best)
         found = None if best is None or cost is None else Priced(cost, best.plan)
         lps = searcher.operation.lps - lps
@@ -87,12 +93,10 @@ class _Running:
         return best
 
     def anneal_whole(self, best: Operated) -> Operated:
-        task, began, seen = self.task, effort.spent(), dict[bytes, Operated]()
-        most_moves = self.parameters.moves_a_corridor * len(self.everywhere) * task.span
+        task, seen = self.task, dict[bytes, Operated]()
         site = Site(self.searcher, best, self.rng, self.everywhere)
-        for after in anneal(
-            site, task.heat, lambda moves: max((effort.spent() - began) / task.span, moves / most_moves)
-        ):
+        most_moves = self.parameters.moves_a_corridor * len(self.everywhere) * task.span
+        for after in anneal(site, task.heat, self._progress(task.span, most_moves)):
             self.moves += 1
             best = after if after and after.cost < best.cost else best
             self.offer_if_due(best)
@@ -103,6 +107,33 @@ class _Running:
                 if near.cost <= self.worker.incumbent * (1 + task.alternatives.within) and not self.searcher.expired():
                     self.offer(near)
         return best
+
+    def anneal_quickly(self, start: Operated) -> Operated:
+        """In up to three legs: a detour at false costs, the chain proper, and grafts from the guides."""
+        task, parameters, searcher = self.task, self.parameters, self.searcher
+        moves = parameters.quick_moves * len(self.everywhere) * self.rng.lognormal(0, 0.4)
+
+        def leg(plan: Plan, share: float, heat: float, guides: Sequence[Plan] = (), markup: Floats | float = 1) -> Plan:
+            progress = self._progress(share * task.span, share * moves)
+            made, plan = searcher.quick.anneal(plan, self.rng, heat, progress, guides, markup)
+            self.moves += made
+            return plan
+
+        self.offer_if_due(start)
+        plan = start.plan
+        if task.strategy == "detour":
+            plan = leg(plan, parameters.detour_share, task.heat, markup=self._false_costs(plan))
+        if task.strategy != "descend":
+            plan = leg(plan, 1 - parameters.grafting_share, task.heat)
+        plan = leg(plan, parameters.grafting_share, parameters.grafting_heat, task.guides)
+        return searcher.operation.operate(plan, start) or start
+
+    def _false_costs(self, plan: Plan) -> Floats:
+        """Factors on costs that drive a chain off some trunk lines, which heat alone seldom does."""
+        parameters, invested = self.parameters, plan[0] * self.searcher.operation.unit_cost + 1e-9
+        markup = self.rng.lognormal(0, parameters.detour_noise * self.rng.random(), len(invested))
+        markup[self.rng.choice(len(invested), self.rng.integers(1, 5), p=invested / invested.sum())] *= 3
+        return markup
 
     def anneal_regions(self, best: Operated) -> Operated:
         """Regions see only the outages near them, so now and then the plan is screened, and repaired, as a whole."""
@@ -126,6 +157,11 @@ class _Running:
                 break
         searcher.operation.scope = None
         return best
+
+    def _progress(self, span: float, most_moves: float) -> Callable[[int], float]:
+        """How far a chain that begins now has come after so many moves, from 0 to 1."""
+        began = effort.spent()
+        return lambda moves: max((effort.spent() - began) / span, moves / most_moves)
 
     def _take_up(self, plan: Plan, like: Operated | None = None) -> Operated | None:
         """Repair a plan that should nearly hold, by any dispatch however far from the last."""

@@ -59,7 +59,7 @@ class CircuitChain:
     def run(self, worker: Worker) -> Findings:
         held = np.broadcast_to(self.chain.start[-1] * held_assets(worker.study), worker.study.shape)
         inner = _CircuitWorker(worker, held)
-        findings = replace(self.chain, start=inner.circuits_of(self.chain.start)).run(cast(Worker, inner))
+        findings = replace(self.chain, start=inner.circuits_of(self.chain.start), guides=()).run(cast(Worker, inner))
         return replace(
             findings, starts=inner.starts[-1:], cost=inner.found.cost if inner.found else math.inf, detail=inner.found
         )

@@ -45,6 +45,25 @@ class SearchParameters:
     moves_a_corridor: float = 25.0  # for each unit of a span, so that chains on a small network end early
     checking_share: float = 0.1  # the most of a chain's work that goes on checking its improvements one by one
 
+    # Compiled moves.
+    quick_destroy: dict[str, float] = field(
+        default_factory=lambda: {
+            "drop-circuit": 1.0,
+            "drop-corridor": 1.0,
+            "thin-region": 1.0,
+            "clear-region": 0.5,
+            "open-route": 2.0,
+            "add-circuit": 0.5,
+            "graft": 2.0,
+        }
+    )
+    quick_overspending: float = 2.0
+    quick_moves: float = 10.0  # for each corridor, in a typical chain
+    detour_share: float = 0.5  # of a chain's length, for which a detour first sees false costs
+    detour_noise: float = 0.3
+    grafting_share: float = 0.25
+    grafting_heat: float = 0.15
+
     # Large networks.
     large: int = 500  # corridors
     whole_built: int = 60  # a large network with more built corridors, or with outages, is searched by regions
@@ -63,12 +82,31 @@ class SearchParameters:
             "reheat": 3.0,
         }
     )
+    quick_weights: dict[str, float] = field(
+        default_factory=lambda: {
+            "repair-start": 1.0,
+            "construct": 1.5,
+            "descend": 0.5,
+            "reheat": 1.0,
+            "detour": 4.0,
+        }
+    )
     elite: int = 10  # plans
     apart: float = 0.12  # two plans that differ by less than this share of their cost are kin; only the better stays
     starts: int = 8  # relaxed plans that wait to be repaired
 
     def is_large(self, study: Study) -> bool:
         return study.shape[1] > self.large
+
+    def is_quick(self, study: Study) -> bool:
+        """Whether its moves are of the kind that `search/quick` has compiled, and are worth compiling."""
+        transport = study.model == "transport" or not study.existing.any()  # the hybrid model, with nothing built
+        if not (study.exact or (transport and not len(study.case.links))):
+            return False
+        if study.tiny or self.is_large(study) or study.shape[0] * len(study.states) > 1:
+            return False
+        free = study.shed_cost is None and not study.economic
+        return free and not (study.preventive or study.routes or study.case.rules)
 
     def by_regions(self, study: Study, plan: Plan) -> bool:
         return self.is_large(study) and (study.security != "none" or int(np.count_nonzero(plan[-1])) > self.whole_built)

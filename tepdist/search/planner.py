@@ -44,7 +44,7 @@ class SearchPlanner(Planner):
 
     def subsolvers(self) -> list[Subsolver]:
         makers = {"repair-start": self._repair_start, "construct": self._construct, "descend": self._descend}
-        makers |= {"reheat": self._reheat}
+        makers |= {"reheat": self._reheat, "detour": self._detour}
 
         def offering(make: Callable[[], Task | None]) -> Callable[[Standing], Task | None]:
             def next_task(standing: Standing) -> Task | None:
@@ -54,10 +54,9 @@ class SearchPlanner(Planner):
 
             return next_task
 
-        weights = self.parameters.weights
-        return [
-            Subsolver(name, "plans", weights[name], offering(make)) for name, make in makers.items() if weights[name]
-        ]
+        quick = self.parameters.is_quick(self.study) and not self._alternatives
+        weights = self.parameters.quick_weights if quick else self.parameters.weights
+        return [Subsolver(name, "plans", weight, offering(makers[name])) for name, weight in weights.items() if weight]
 
     def record(self, task: Task, findings: Findings, seconds: float) -> None:
         found, pace = findings.detail, self._pace
@@ -121,12 +120,20 @@ class SearchPlanner(Planner):
         heat = self._rng.uniform(self.parameters.warm, self.parameters.hot)
         return self._chain("reheat", self._elite.pick(self._rng).plan, heat, 1.0)
 
+    def _detour(self) -> Task | None:
+        if not self._elite.members:
+            return None
+        return self._chain("detour", self._elite.pick(self._rng).plan, self.parameters.warm, 1.0)
+
     def _chain(self, strategy: str, start: Plan, heat: float, length: float, **choices: Any) -> Task:
         parameters, pace = self.parameters, self._pace
         span = min(parameters.span_share * pace.searched, parameters.longest_span) * length
         span = max(span, parameters.shortest_span * math.sqrt(max(self.study.shape[1] / 200, 1)))
         heat *= min(pace.moves_a_second * span / (MOVES_TO_COOL * max(int(np.count_nonzero(start[-1])), 1)), 1)
-        choices |= {"alternatives": self._alternatives, "holds": strategy in ("descend", "reheat")}
+        choices |= {"alternatives": self._alternatives, "holds": strategy in ("descend", "reheat", "detour")}
+        others = [member.plan for member in self._elite.members]
+        guides = others if strategy == "descend" else [start] if choices["holds"] else []
+        choices["guides"] = tuple(guides)
         return Chain(strategy, pace.patience, parameters, start, self._seed(), heat, span, **choices)
 
     def _seed(self) -> int:

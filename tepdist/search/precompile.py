@@ -18,10 +18,14 @@ import numpy as np
 from tepdist.problem.case import Buses, Case, Corridors
 from tepdist.problem.compiled import cache_folder
 from tepdist.problem.study import Study
+from tepdist.search.parameters import SearchParameters
 
 PACKAGE = Path(__file__).parents[1]
 PARTS = ("dispatch", "repair", "hourly")
 """They take about as long as each other, in a process each. Only a study with snapshots needs the last."""
+
+MOVES = "moves"
+"""The part that calls the first two, and so is compiled after them."""
 
 _log = logging.getLogger("tepdist.compiling")
 
@@ -30,25 +34,29 @@ def precompile(study: Study | None = None) -> float:
     """Returns the seconds that it took. Whatever it leaves undone is compiled when it is first called."""
     if study is not None and study.tiny:
         return 0.0
-    wanted = PARTS if study is None else PARTS[:2] * study.exact + PARTS[2:] * study.by_snapshots
-    sources = sorted([*PACKAGE.glob("network/*.py"), *PACKAGE.glob("operation/**/*.py"), PACKAGE / "search/relief.py"])
+    quick = study is None or SearchParameters().is_quick(study)
+    wanted = PARTS if study is None else PARTS[:2] * (study.exact or quick) + PARTS[2:] * study.by_snapshots
+    wanted += (MOVES,) * quick
+    patterns = "network/*.py", "operation/**/*.py", "search/relief.py", "search/quick/*.py"
+    sources = sorted(path for pattern in patterns for path in PACKAGE.glob(pattern))
     code = b"".join(map(Path.read_bytes, sources)) + f"{sys.version}{version('numba')}".encode()
     folder, began = cache_folder("ready"), time.monotonic()
     marks = {part: folder / f"{part}-{hashlib.sha256(code).hexdigest()[:12]}" for part in wanted if folder}
     if not (missing := [part for part, mark in marks.items() if not mark.exists()]):
         return 0.0
-    _log.info("compiling the search, which happens once after an install and takes about 15 s")
+    _log.info("compiling the search, which happens once after an install and takes up to a minute")
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(PACKAGE.parent), *filter(None, sys.path)])}
     quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
     with ExitStack() as stack, suppress(OSError):
-        processes = {}
-        for part in missing:
-            command = [sys.executable, "-P", "-m", "tepdist.search.precompile", part]
-            processes[part] = stack.enter_context(subprocess.Popen(command, env=environment, **quiet))  # type: ignore[call-overload]
-            stack.callback(processes[part].kill)
-        for part, process in processes.items():
-            if not process.wait():
-                marks[part].touch()
+        for stage in (set(missing) - {MOVES}, set(missing) & {MOVES}):
+            processes = {}
+            for part in stage:
+                command = [sys.executable, "-P", "-m", "tepdist.search.precompile", part]
+                processes[part] = stack.enter_context(subprocess.Popen(command, env=environment, **quiet))  # type: ignore[call-overload]
+                stack.callback(processes[part].kill)
+            for part, process in processes.items():
+                if not process.wait():
+                    marks[part].touch()
     return time.monotonic() - began
 
 
@@ -71,6 +79,8 @@ def _compile(part: str) -> None:
     if part == "hourly":
         dispatcher = Dispatcher(searcher.study)
         dispatcher.operated(plan, plan[0] - 1)
+    elif part == MOVES:
+        searcher.quick.anneal(plan, np.random.default_rng(0), 1.0, float)
     elif part == "dispatch":
         operation.dispatch(controls, controls.first_output)
         network.ptdf(plan[0] - 1, one)

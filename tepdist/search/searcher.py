@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from tepdist.problem.study import Study
 from tepdist.search.graph import NeighbourhoodGraph
 from tepdist.search.parameters import SearchParameters
 from tepdist.search.rules import conformed, room_under_rules
+
+if TYPE_CHECKING:
+    from tepdist.search.quick.annealer import QuickAnnealer
 
 
 class Searcher:
@@ -31,6 +35,12 @@ class Searcher:
         from tepdist.operation.elastic import ElasticOperation
 
         return ElasticOperation(replace(self.study, security="none"))
+
+    @cached_property
+    def quick(self) -> "QuickAnnealer":
+        from tepdist.search.quick.annealer import QuickAnnealer
+
+        return QuickAnnealer(self)
 
     def room(self, plan: Plan, period: int = 0) -> Floats:
         """How many more units each asset can have by this period. Those that share a route cannot all have theirs."""
