@@ -38,19 +38,11 @@ class StateColumns:
     shift: Floats
     ceiling_mw: tuple[Floats, Floats]  # see `ohmic_ceiling_mw`
     existing: Ints  # existing circuits that are in service under every plan
-    unrated: Ints  # the positions in `flow`, flattened, that have no finite limit
+    standing: Ints  # the flows on those, in no order
     loses: Ints  # the new circuits that are lost, as far as there are any
     lost: Ints  # where that is not 0, the column that says how many are
     balance: Ints  # a row for each bus
     columns: Ints  # all of this state's own columns, in an order that depends on no other state
-
-    def circuits(self, x: Floats) -> Floats:
-        """The new circuits in service that lead each way, in a solution."""
-        return self.circuits_per_mw * x[self.flow] + x[self.spare]
-
-    def ohmic_mw(self, x: Floats) -> Floats:
-        """What KVL would have one circuit carry, in a solution."""
-        return (x[self.angles[0]] - x[self.angles[1]] - self.shift) / self.reactance
 
 
 class Relaxation:
@@ -146,20 +138,24 @@ class Relaxation:
             widest = np.sort(spreads)[::-1][: len(study.case.buses) - 1].sum()
             self.program.set_implied_bounds(self.program.columns(block.angle.values()), -widest, widest)
 
-    def start_from_power_flow(self) -> None:
-        """Start the simplex from a power flow on the existing circuits, which saves a pivot for each of its rows."""
-        if self.study.model == "transport":
-            return
+    def power_flow_basis(self, counts: bool) -> tuple[Ints, Ints]:
+        """The basic columns and tight rows of a power flow on the existing circuits. Each row saves a pivot.
+
+        With `counts`, a corridor's count is basic in place of its spare circuits, in the first state of its period.
+        """
         corridors, buses, basic, tight = self.study.case.corridors, len(self.study.case.buses), [], []
         for block, state in zip(self._blocks, self.states, strict=True):
             standing = list(block.standing_flow)
             ends = corridors.from_bus[standing], corridors.to_bus[standing]
             _, island = connected_components(csr_array((np.ones(len(standing)), ends), (buses, buses)), directed=False)
             others = np.delete(np.arange(buses), np.unique(island, return_index=True)[1])  # than each reference bus
-            basic += [self.program.columns(block.angle.values())[others], state.spare[0]]
-            basic += [self.program.columns(block.standing_flow.values())]
-            tight += [state.balance[others], self.program.rows([*block.kvl.values(), *block.counts.values()])]
-        self.program.crash(np.concatenate(basic), np.concatenate(tight))
+            first = counts and state is next(one for one in self.states if one.period == state.period)
+            basic += [self.new_circuits[state.period, : len(self.corridors)] if first else state.spare[0]]
+            tight += [self.program.rows(block.counts.values())]
+            if self.study.model != "transport":
+                basic += [self.program.columns(block.angle.values())[others], state.standing]
+                tight += [state.balance[others], self.program.rows(block.kvl.values())]
+        return np.concatenate(basic), np.concatenate(tight)
 
     def _locate(self, block: Block, scenario: int, outage: Loss | None) -> StateColumns:
         study, columns, candidates = self.study, self.program.columns, self.corridors
@@ -180,7 +176,7 @@ class Relaxation:
             shift=scaled_angles(study).shift[candidates],
             ceiling_mw=(shared[candidates], own[candidates]),
             existing=np.minimum(existing, study.lasting)[candidates],
-            unrated=np.flatnonzero(np.isinf(limits[::-1])),
+            standing=columns(block.standing_flow.values()),
             loses=np.array([lost_new.get(corridor, 0) for corridor in candidates.tolist()], np.int64),
             lost=columns(block.lost.values()),
             balance=self.program.rows(block.balance.values()),

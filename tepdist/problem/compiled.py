@@ -6,9 +6,10 @@ Compiled functions avoid `:=`, which Numba fails on, and whole-array expressions
 import hashlib
 import os
 import sys
+import threading
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any, TypeVar, cast
@@ -16,6 +17,8 @@ from typing import Any, TypeVar, cast
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _modules: set[str] = set()  # those that have compiled code
+_parts: list[Callable[..., Any]] = []  # of kernels, as far as Numba has yet to hear of them
+_registering = threading.Lock()
 
 
 def subroutine(function: Function) -> Function:
@@ -24,6 +27,32 @@ def subroutine(function: Function) -> Function:
 
     _modules.add(function.__module__)
     return cast(Function, register_jitable(error_model="numpy")(function))
+
+
+class Kernel:
+    """A function that runs as plain Python, or compiled. Numba is not loaded until `native` is first read."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.plain = function
+
+    @cached_property
+    def native(self) -> Callable[..., Any]:
+        from numba.extending import register_jitable
+
+        with _registering:
+            while _parts:  # with no count of references, a call costs no more than in C
+                register_jitable(error_model="numpy", _nrt=False, no_cpython_wrapper=True)(_parts.pop())
+            return compiled(self.plain)
+
+    def chosen(self, native: bool) -> Callable[..., Any]:
+        return self.native if native else self.plain
+
+
+def kernel_part(function: Function) -> Function:
+    """A subroutine of a `Kernel`. It may make no array."""
+    _modules.add(function.__module__)
+    _parts.append(function)
+    return function
 
 
 def compiled(function: Function) -> Function:

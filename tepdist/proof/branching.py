@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tepdist.problem.arrays import Floats
+from tepdist.problem.compiled import Kernel
 from tepdist.proof.nodes import Domain, Path, children
 from tepdist.proof.parameters import TUNED, BranchAndCutParameters
 
@@ -31,8 +32,9 @@ class PseudoCosts:
     count whose flow breaks KVL.
     """
 
-    def __init__(self, table: Floats, parameters: BranchAndCutParameters = TUNED) -> None:
-        self.table, self.parameters = table.copy(), parameters
+    def __init__(self, table: Floats, parameters: BranchAndCutParameters = TUNED, native: bool = False) -> None:
+        self.table, self.parameters, self._rank = table.copy(), parameters, _rank.chosen(native)
+        self._ranked = np.zeros((table.shape[2] // 2, 6))
 
     @staticmethod
     def empty(entries: int) -> Floats:
@@ -40,52 +42,83 @@ class PseudoCosts:
 
     def learn(self, branch: Branch, child: int, gain: float) -> None:
         if branch.kind >= 0:
-            self.table[:, child, branch.kind] += max(gain, 0) / max(branch.distances[child], 0.05), 1
+            self.table[0, child, branch.kind] += max(gain, 0) / max(branch.distances[child], 0.05)
+            self.table[1, child, branch.kind] += 1
 
     def choose(
         self,
         domain: Domain,
         counts: Floats,
         mismatch: Floats,
+        rating_mw: float,
         bound: float,
         cutoff: float,
         strong_branch: Callable[[Path], float],
     ) -> Branch | None:
-        """The best branch, or None if the solution seems to be a plan. `strong_branch` bounds one child."""
-        lower, upper, counts = domain.lower.ravel(), domain.upper.ravel(), counts.ravel()
-        nearest, tuned = np.rint(counts), self.parameters
-        fractional = np.abs(counts - nearest) > WHOLE
-        entries = np.flatnonzero((fractional | (mismatch.ravel() > MISMATCH_MW)) & (lower < upper))
-        if not len(entries):
-            return None
-        fractional, counts = fractional[entries], counts[entries]
-        most = np.where(fractional, np.floor(counts), np.maximum(nearest[entries] - 1, lower[entries]))
-        distances = np.where(fractional, [counts - most, most + 1 - counts], 1.0)
-        kinds = entries + ~fractional * len(lower)
-        doubled = np.isinf(upper[entries]) & (lower[entries] >= tuned.doubling_from)
-        most = np.where(doubled, np.maximum(most, 2 * lower[entries]), most)
+        """The best branch, or None if the solution seems to be a plan. `strong_branch` bounds one child.
 
-        sums, trials = self.table
-        usual = sums.sum(axis=1, keepdims=True) / np.maximum(trials.sum(axis=1, keepdims=True), 1)
-        expected = distances * np.where(trials[:, kinds] > 0, sums[:, kinds] / np.maximum(trials[:, kinds], 1), usual)
-        gap = room(bound, cutoff)
-        scores = (np.minimum(expected / gap, 1) + tuned.least_gain).prod(axis=0)
-        best, best_score, failures = None, -1.0, 0
-        for k in np.argsort(-scores).tolist():
-            branch = Branch(int(entries[k]), int(most[k]), int(kinds[k]), tuple(distances[:, k]), (bound, bound))
-            score = scores[k]
-            if trials[:, kinds[k]].min() < tuned.reliable_trials:
+        A breach of KVL counts as a distance, by the root of its share of `rating_mw`; as 1 if that is 0.
+        """
+        tuned, gap = self.parameters, room(bound, cutoff)
+        flat = domain.lower.ravel(), domain.upper.ravel(), counts.ravel(), mismatch.ravel()
+        found = self._rank(self.table, *flat, rating_mw, gap, tuned.least_gain, tuned.doubling_from, self._ranked)
+        ranked, best, best_score, failures = self._ranked[:found], None, -1.0, 0
+        for k in (-ranked[:, 0]).argsort(kind="stable").tolist():
+            score, kind, most, below, above, trials = ranked[k].tolist()
+            branch = Branch(int(kind) % counts.size, int(most), int(kind), (below, above), (bound, bound))
+            if trials < tuned.reliable_trials:
                 down, up = (max(strong_branch(step), bound) for step in children(branch.entry, branch.most))
-                branch, gains = branch._replace(bounds=(down, up)), np.minimum([down - bound, up - bound], gap)
-                for child, gain in enumerate(gains):
+                branch, score = branch._replace(bounds=(down, up)), 1.0
+                for child, gain in enumerate((min(down - bound, gap), min(up - bound, gap))):
                     self.learn(branch, child, gain)
+                    score *= gain / gap + tuned.least_gain
                 if max(down, up) >= cutoff:
                     return branch
-                score = (gains / gap + tuned.least_gain).prod()
             best, best_score, failures = (branch, score, 0) if score > best_score else (best, best_score, failures + 1)
             if failures == tuned.lookahead:
                 break
         return best
+
+
+@Kernel
+def _rank(
+    table: Floats,
+    lower: Floats,
+    upper: Floats,
+    counts: Floats,
+    mismatch: Floats,
+    rating_mw: float,
+    gap: float,
+    least_gain: float,
+    doubling_from: int,
+    ranked: Floats,
+) -> int:
+    """Write each possible branch's score, kind, limit, two distances and fewest trials, and count them."""
+    found, entries = 0, len(counts)
+    for entry in range(entries):
+        count, nearest = counts[entry], np.floor(counts[entry] + 0.5)
+        if abs(count - nearest) > WHOLE:
+            kind, most = entry, np.floor(count)
+            below, above = count - most, most + 1 - count
+        elif mismatch[entry] > MISMATCH_MW:
+            kind, most = entry + entries, max(nearest - 1, lower[entry])
+            below = above = math.sqrt(mismatch[entry] / rating_mw) if rating_mw else 1.0
+        else:
+            continue
+        if lower[entry] < upper[entry]:
+            if upper[entry] == np.inf and lower[entry] >= doubling_from:
+                most = max(most, 2 * lower[entry])
+            ranked[found, 0], ranked[found, 1], ranked[found, 2] = 1.0, kind, most
+            ranked[found, 3], ranked[found, 4] = below, above
+            ranked[found, 5] = min(table[1, 0, kind], table[1, 1, kind])
+            found += 1
+    for child in range(2):
+        usual = table[0, child].sum() / max(table[1, child].sum(), 1.0)
+        for k in range(found):
+            kind = int(ranked[k, 1])
+            each = table[0, child, kind] / table[1, child, kind] if table[1, child, kind] else usual
+            ranked[k, 0] *= min(ranked[k, 3 + child] * each / gap, 1.0) + least_gain
+    return found
 
 
 def room(bound: float, cutoff: float) -> float:

@@ -17,7 +17,7 @@ from tepdist.proof.memory import Memory, SolvedNode
 from tepdist.proof.nodes import MOST_CIRCUITS, STEP, Domain, Path, children
 from tepdist.proof.outages import binding_outages, starved_outages
 from tepdist.proof.parameters import BranchAndCutParameters
-from tepdist.proof.pool import Cuts
+from tepdist.proof.rows import Cuts
 from tepdist.proof.program import OutOfTime, Solution
 from tepdist.proof.tree import Growth, Tree
 
@@ -64,10 +64,11 @@ class _Exploration:
     def __init__(self, task: Explore, worker: Worker) -> None:
         self.task, self.worker, self.study, self.tuned = task, worker, worker.study, task.parameters
         self.rng = np.random.default_rng([task.seed, task.number])
-        self.pseudo_costs = PseudoCosts(task.pseudo_costs, self.tuned)
+        self.pseudo_costs = PseudoCosts(task.pseudo_costs, self.tuned, self.tuned.compiles(self.study))
         self.step, self.incumbent, self.cutoff = cost_step(self.study), task.incumbent, math.nan
         self._follow_incumbent()
         self.takes_outages = bool(self.study.outages or self.study.contingencies) and self.tuned.benders is None
+        self.takes_outages_early = self.study.shed_cost is not None or not self.study.plain  # no cut-set sees them
         self.memory = worker.kept(Memory)
         self.program = self.memory.prepare(task.outages, self.cutoff, self.tuned)
         self.program.seconds_left, self.program.lps = worker.seconds_left, 0
@@ -197,12 +198,18 @@ class _Exploration:
         self._raise(node, solution.bound)
         started = spent()
         share = self.tuned.separation_share_with_kvl if self.study.exact else self.tuned.separation_share
-        if solution.x is not None and self.separating <= share * (started - self.began):
+        for _ in range(self.tuned.node_rounds if self.separating <= share * (started - self.began) else 0):
+            if solution.x is None:
+                break
+            before, started = solution.bound, spent()
             found = self.program.separate(solution.x, self.rng, 1, self.tuned.new_cuts)
             self.separating += spent() - started
-            if found:
-                solution = self.program.solve(1)
-                self._raise(node, solution.bound)
+            if not found:
+                break
+            solution = self.program.solve(1)
+            self._raise(node, solution.bound)
+            if solution.bound - before < self.tuned.node_gain * room(before, self.cutoff):
+                break
         return solution
 
     def _choose_branch(self, node: int, domain: Domain, solution: Solution) -> Branch | None:
@@ -211,11 +218,11 @@ class _Exploration:
         domain = domain.fixed_by_reduced_costs(reduced_costs, self.cutoff - bound)
         if domain.empty:
             return None
-        counts = np.clip(x[program.new_circuits], *domain)
+        counts = np.minimum(np.maximum(x[program.new_circuits], domain.lower), domain.upper)
         nearest, bound = np.rint(counts), max(bound, 0.0)
         solved = SolvedNode(program.warm_start(), domain, bound)
         self.memory.remember(path, solved)
-        if not path and self.takes_outages and program.lp.shape[0] < self.tuned.rows_for_early_outages:
+        if not path and self.takes_outages and self.takes_outages_early and program.lp.shape[0] < self.tuned.rows_for_early_outages:
             self.outages = starved_outages(self.study, self._plan(np.ceil(counts - WHOLE)), self.task.outages)
             if self.outages:
                 return None
@@ -227,12 +234,11 @@ class _Exploration:
                 return None
 
         def strong_branch(step: Path) -> float:
-            program.start_from(solved.start)
-            program.enter(domain.within(step), self.cutoff)
-            return program.solve().bound
+            return program.trial(solved.start, domain, domain.within(step), self.cutoff)
 
         mismatch = program.mismatch(x, nearest)
-        if branch := self.pseudo_costs.choose(domain, counts, mismatch, bound, self.cutoff, strong_branch):
+        branch = self.pseudo_costs.choose(domain, counts, mismatch, program.rating_mw, bound, self.cutoff, strong_branch)
+        if branch:
             self.memory.remember(path, solved._replace(branch=branch))
             return branch
         return self._settle(domain, nearest, mismatch + np.abs(counts - nearest), bound)
@@ -243,7 +249,9 @@ class _Exploration:
         if self._only_adds(domain, bound):
             return None
         priced = self.study.shed_cost or self.study.economic
-        if self.takes_outages and (cost is None or (priced and cost > cutoff_above(bound))):
+        least = min(bound, self.queue[0][0] if self.queue else bound)
+        holds_up = bound - least <= self.tuned.outage_front * (self.cutoff - least)
+        if self.takes_outages and holds_up and (cost is None or (priced and cost > cutoff_above(bound))):
             self.outages = binding_outages(self.study, plan, self.task.outages)
         if cost is not None and (counts > domain.lower).any():  # the plan becomes the least one of a node
             doubt = np.where(counts > domain.lower, doubt + 1, 0)
@@ -251,6 +259,8 @@ class _Exploration:
 
     def _only_adds(self, domain: Domain, bound: float) -> bool:
         """Whether every plan in the domain is a known one with circuits added, for no gain."""
+        if not self.plans and not self.task.listed:
+            return False
         least = self._plan(domain.lower)
         cheapest = cutoff_above(max(bound, self.study.investment(least)))
         return any(cost <= cheapest and (plan <= least).all() for cost, plan in (*self.task.listed, *self.plans))

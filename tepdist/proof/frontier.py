@@ -15,7 +15,7 @@ from tepdist.proof.branching import PseudoCosts
 from tepdist.proof.costs import cost_step, cutoff_below, rounded_up
 from tepdist.proof.explore import Explore, Explored
 from tepdist.proof.parameters import TUNED, BranchAndCutParameters
-from tepdist.proof.pool import ANY_WIDTH, Cuts
+from tepdist.proof.rows import ANY_WIDTH, Cuts
 from tepdist.proof.tree import Tree
 
 PROGRESS = ("incumbent", "abandoned", "tasks", "solved", "spent", "bound")

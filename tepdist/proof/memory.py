@@ -2,14 +2,23 @@
 
 import math
 from collections import OrderedDict
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from tepdist.models.relaxation import Relaxation
 from tepdist.problem.states import Loss
 from tepdist.problem.study import Study
 from tepdist.proof.branching import Branch
 from tepdist.proof.nodes import STEP, Domain, Path
-from tepdist.proof.parameters import BranchAndCutParameters
+from tepdist.proof.parameters import TUNED, BranchAndCutParameters
 from tepdist.proof.program import NodeLP, WarmStart
+from tepdist.proof.simplex.program import CompiledNodeLP
+
+
+def node_lp(study: Study, outages: Sequence[tuple[int, Loss]], parameters: BranchAndCutParameters = TUNED) -> NodeLP:
+    relaxation = Relaxation(study, outages)
+    compiled = parameters.compiles(study) and CompiledNodeLP.suits(relaxation)
+    return (CompiledNodeLP if compiled else NodeLP)(relaxation, parameters)
 
 
 class SolvedNode(NamedTuple):
@@ -39,13 +48,13 @@ class Memory:
 
                 self.program = MasterLP(self.study, parameters.benders)
             else:
-                self.program = NodeLP(self.study, outages, parameters)
+                self.program = node_lp(self.study, outages, parameters)
             self._made_for = outages, parameters
             self._forget()
         if cutoff > self.cutoff:  # reduced-cost fixing relied on the lower one
             self._forget()
         # Roughly: a basis, a domain and references to rows.
-        each = 3000 + 2 * self.program.lp.shape[1] + 16 * self.program.new_circuits.size
+        each = 4000 + 4 * self.program.lp.shape[1] + 16 * self.program.new_circuits.size
         each += 80 * self.program.lp.shape[1] * bool(parameters.benders)  # a node adds some dense rows
         self.size = parameters.remembered_bytes / each
         return self.program

@@ -37,11 +37,15 @@ class Domain(NamedTuple):
 
     def fixed_by_reduced_costs(self, reduced_costs: Floats, gap: float) -> "Domain":
         """Reduced-cost fixing: the domain less the counts whose reduced cost alone would use up the gap."""
-        slope, reach = np.abs(reduced_costs), np.full(reduced_costs.shape, np.inf)
-        reach = np.floor(np.divide(gap, slope, out=reach, where=slope * MOST_CIRCUITS > gap) + 1e-6)
-        lower = np.maximum(self.lower, np.where(reduced_costs < 0, self.upper, 0) - reach)
-        upper = np.minimum(self.upper, np.where(reduced_costs > 0, self.lower + reach, np.inf))
-        return Domain(np.maximum.accumulate(lower), np.minimum.accumulate(upper[::-1])[::-1])
+        if gap == np.inf:
+            return self
+        least = gap / MOST_CIRCUITS
+        reach = np.floor(gap / np.maximum(np.abs(reduced_costs), least + 1e-300) + 1e-6)
+        lower = np.where(reduced_costs < -least, np.maximum(self.lower, self.upper - reach), self.lower)
+        upper = np.where(reduced_costs > least, np.minimum(self.upper, self.lower + reach), self.upper)
+        if len(lower) == 1:
+            return Domain(lower, upper)
+        return Domain(np.maximum.accumulate(lower), np.minimum.accumulate(upper[::-1])[::-1].copy())
 
     def meet(self, other: "Domain") -> "Domain":
         return Domain(np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper))

@@ -19,24 +19,24 @@ class BranchAndCutParameters:
     most_nodes_lent: int = 2000  # to one task
     least_nodes_returned: int = 400  # that a task has room for, however many workers share the tree
     most_starts: int = 3  # relaxed plans that a task returns for the search to repair
-    remembered_bytes: float = 60e6  # of solved nodes, on each worker
+    remembered_bytes: float = 120e6  # of solved nodes, on each worker
 
     # Node selection
     diving_share: float = 0.05  # of the nodes solved, once a plan is known
     near_front: float = 0.1  # of the gap; a child this near the least bound is solved straight after its parent
 
     # Branching
-    reliable_trials: int = 2  # of strong branching, after which a pseudo-cost is believed
-    lookahead: int = 4  # branches in a row that may fail to beat the best
-    least_gain: float = 0.01  # of the gap; it lets a branch with one idle child be judged by the other
+    reliable_trials: int = 8  # of strong branching, after which a pseudo-cost is believed
+    lookahead: int = 6  # branches in a row that may fail to beat the best
+    least_gain: float = 0.003  # of the gap; it lets a branch with one idle child be judged by the other
     doubling_from: int = 4  # above this many circuits, a range with no end is branched by doubling
 
     # Each node's LP
     short_iterations: int = 400  # of a warm start, before it is worth setting up edge weights
     mccormick_rounds: int = 20
-    pool_rounds: int = 1
-    cuts_per_round: int = 25
-    most_idle: int = 2  # generations of nodes that a slack row is passed down
+    pool_rounds: int = 2
+    cuts_per_round: int = 10
+    most_idle: int = 1  # generations of nodes that a slack row is passed down
     rows_for_early_outages: int = 2500  # a larger LP takes in an outage only when a whole plan fails it
 
     # Separation
@@ -46,22 +46,34 @@ class BranchAndCutParameters:
     separation_share_with_kvl: float = 0.1  # of a task's work; less than without, as cut-sets ignore KVL
     separation_share: float = 0.25
     new_cuts: int = 50  # taken from one state at a time
-    seeds: int = 20  # buses that sets are grown from
+    root_seeds: int = 40  # buses that sets are grown from
+    seeds: int = 8
+    node_rounds: int = 1
+    node_gain: float = 0.02
     largest_growth: int = 40  # buses that a set is grown to
-    beam: int = 20  # the best sets, which are varied by one bus
-    flips: int = 2  # times over
+    remembered_sets: int = 400
+    flips: int = 4
+    trial_rounds: int = 0
+    trial_pivots: int = 60
+    fresh_for: int = 60
+    outage_front: float = 0.1
+    compiled: bool | None = None
+    stored_cuts: int = 30_000
     most_crossing: int = 12  # arcs in use; a set with more is slow to try and seldom gives a cut
-    most_separated: int = 150
+    most_separated: int = 60
 
     # The cut pool
-    pool_size: int = 3000
-    most_alike: float = 0.9  # the cosine above which two cuts do the same work
+    pool_size: int = 1000
+    most_alike: float = 0.7  # the cosine above which two cuts do the same work
     grace: int = 200  # look-ups that a new cut is kept for without being used
     cuts_returned: int = 200  # by a task
     cuts_shared: int = 1000  # by the frontier
 
     # The frontier
     most_nodes: int = 800_000  # 16 MB on disk
+
+    def compiles(self, study: Study) -> bool:
+        return not study.tiny if self.compiled is None else self.compiled
 
 
 TUNED = BranchAndCutParameters()
@@ -73,6 +85,9 @@ def decomposed(study: Study, benders: BendersParameters | None = None) -> Branch
     return replace(
         TUNED,
         benders=benders or BendersParameters(),
+        reliable_trials=2,
+        lookahead=4,
+        least_gain=0.01,
         separation_share=-1.0,
         separation_share_with_kvl=-1.0,
         root_rounds=300,

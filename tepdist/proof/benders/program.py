@@ -18,7 +18,7 @@ from tepdist.proof.benders.parameters import BendersParameters
 from tepdist.proof.benders.subproblems import Cut, Subproblems
 from tepdist.proof.branching import WHOLE
 from tepdist.proof.nodes import Domain
-from tepdist.proof.pool import ANY_WIDTH, Cuts
+from tepdist.proof.rows import ANY_WIDTH, Cuts
 from tepdist.proof.program import OutOfTime, Solution
 
 NEGLIGIBLE = 1e-7
@@ -47,7 +47,7 @@ class MasterLP:
         self.master = master = LevelMaster(study, self.subproblems.levels, self.subproblems.groups)
         self.lp, self.candidates, self.new_circuits = master.program, master.candidates, master.new_circuits
         self.seconds_left: Callable[[], float] = lambda: math.inf
-        self.lps, self.states = 0, 1
+        self.lps, self.states, self.rating_mw = 0, 1, 0.0
         self.centre: Floats | None = None
         self._fixed_rows, self._rows, self._idle = self.lp.shape[0], list[Row](), np.zeros(0, np.int64)
         self._cutoff, self.at_root, self._learnt = math.inf, True, b""
@@ -90,6 +90,11 @@ class MasterLP:
             if not whole and solution.bound - before < self.tuned.node_gain * (self._cutoff - before):
                 break
         return solution
+
+    def trial(self, start: WarmStart, domain: Domain, child: Domain, cutoff: float) -> float:
+        self.start_from(start)
+        self.enter(child, cutoff)
+        return self.solve().bound
 
     def separate(self, x: Floats, rng: Generator, most_states: int, most_cuts: int) -> bool:
         """At the root. Cuts at the master's own solutions swing from one extreme to another, and gain slowly."""

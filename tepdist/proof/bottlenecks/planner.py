@@ -17,7 +17,7 @@ from tepdist.proof.bottlenecks.regions import Region
 from tepdist.proof.bottlenecks.rows import Space, stacked
 from tepdist.proof.bottlenecks.tasks import Separate, Separated, Solved, SolveRegions
 from tepdist.proof.costs import cost_step, rounded_up
-from tepdist.proof.pool import Row
+from tepdist.proof.rows import Row
 
 WIDEST_COSTS = 1e6
 """With circuits' costs further apart, HiGHS's word is not taken for a region's MILP, and only the LP counts."""

@@ -13,7 +13,7 @@ from scipy.sparse import coo_array, csr_array, diags_array, triu
 from tepdist.problem import effort
 from tepdist.problem.arrays import Floats, Ints
 from tepdist.proof.bottlenecks.rows import Space
-from tepdist.proof.pool import Cuts
+from tepdist.proof.rows import Cuts
 
 
 class Region(NamedTuple):

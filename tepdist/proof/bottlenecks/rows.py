@@ -10,7 +10,7 @@ from tepdist.problem import effort
 from tepdist.problem.arrays import Floats, Ints
 from tepdist.proof.bottlenecks.cuts import Relief
 from tepdist.proof.bottlenecks.parameters import BottleneckParameters
-from tepdist.proof.pool import Cuts, Row
+from tepdist.proof.rows import Cuts, Row
 
 MOST_STEPS = 6
 """A reference plan has no more circuits than this on a corridor, beyond those that are forced."""

@@ -13,7 +13,7 @@ from tepdist.proof.bottlenecks.borders import Borders
 from tepdist.proof.bottlenecks.cuts import INTACT, Certificate, CutMaker
 from tepdist.proof.bottlenecks.parameters import BottleneckParameters
 from tepdist.proof.bottlenecks.rows import MOST_STEPS, Space, row_of
-from tepdist.proof.pool import Row
+from tepdist.proof.rows import Row
 
 FOCUS = 8
 LEAST_WEIGHT = 0.01

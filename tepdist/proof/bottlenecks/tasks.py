@@ -17,7 +17,7 @@ from tepdist.problem.work import Findings, Worker
 from tepdist.proof.bottlenecks.parameters import BottleneckParameters
 from tepdist.proof.bottlenecks.regions import Region, regions_of
 from tepdist.proof.bottlenecks.rows import Space, stacked
-from tepdist.proof.pool import Cuts, Row
+from tepdist.proof.rows import Cuts, Row
 
 MOST_BARREN = 4
 """Rounds in a row that find no cut."""
