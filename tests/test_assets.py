@@ -20,9 +20,9 @@ from tepdist.operation.hourly.recourse import Recourse
 from tepdist.proof.benders.parameters import BendersParameters
 from tepdist.proof.benders.program import MasterLP
 from tepdist.proof.frontier import Frontier
+from tepdist.proof.memory import node_lp
 from tepdist.proof.nodes import Domain
 from tepdist.proof.parameters import decomposed
-from tepdist.proof.program import NodeLP
 from tepdist.search.economic.appraisal import Appraisal
 from tepdist.search.economic.planner import EconomicSearch
 from tepdist.search.economic.sample import Sample
@@ -82,7 +82,7 @@ def test_the_exported_milp_has_the_optimum(seed, features, tmp_path):
 def test_the_relaxation_with_every_outage_never_overcharges_a_plan(seed, features):
     study = asset_study(seed, features, **model_for(seed, features))
     losses = [loss for loss in (*study.outages, *study.contingencies) if can_write(study, loss)]
-    program = NodeLP(study, list(itertools.product(range(len(study.states)), losses)))
+    program = node_lp(study, list(itertools.product(range(len(study.states)), losses)))
     for plan in some_plans(study, seed):
         bound, cost = bound_at(program, plan), oracle.plan_cost(study, plan)
         assert bound <= cost + 1e-6

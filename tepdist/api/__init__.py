@@ -22,11 +22,11 @@ from tepdist.api.options import (
 )
 from tepdist.api.plans import PlanSource, alternatives_from, plan_from, starts_from
 from tepdist.formats.cases import Source, read_case
+from tepdist.methods.precompile import precompile
 from tepdist.problem.case import Amendments, Case
 from tepdist.problem.errors import InputError
 from tepdist.problem.study import Model, Objective, Security
 from tepdist.runtime.invocation import Invocation
-from tepdist.search.precompile import precompile
 from tepdist.store.reader import read_header
 from tepdist.store.records import Progress
 from tepdist.views.result import CheckResult, Result

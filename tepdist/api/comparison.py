@@ -14,11 +14,11 @@ import pyarrow as pa
 
 from tepdist.api.methods import planner_maker
 from tepdist.api.options import DefaultTime, Duration, address_of, settings_of, workers_of
+from tepdist.methods.precompile import precompile
 from tepdist.problem.errors import InputError
 from tepdist.problem.study import Study
 from tepdist.runtime.invocation import Invocation, counted_workers
 from tepdist.runtime.pool import shared_ray
-from tepdist.search.precompile import precompile
 from tepdist.store.comparison import comparison_folder, fingerprint, finished_trial, save_tables
 from tepdist.views.comparison import Trial, comparison_tables
 from tepdist.views.report import comparison_page

@@ -17,8 +17,8 @@ from tepdist.proof.memory import Memory, SolvedNode
 from tepdist.proof.nodes import MOST_CIRCUITS, STEP, Domain, Path, children
 from tepdist.proof.outages import binding_outages, starved_outages
 from tepdist.proof.parameters import BranchAndCutParameters
-from tepdist.proof.rows import Cuts
 from tepdist.proof.program import OutOfTime, Solution
+from tepdist.proof.rows import Cuts
 from tepdist.proof.tree import Growth, Tree
 
 
@@ -222,7 +222,12 @@ class _Exploration:
         nearest, bound = np.rint(counts), max(bound, 0.0)
         solved = SolvedNode(program.warm_start(), domain, bound)
         self.memory.remember(path, solved)
-        if not path and self.takes_outages and self.takes_outages_early and program.lp.shape[0] < self.tuned.rows_for_early_outages:
+        if (
+            not path
+            and self.takes_outages
+            and self.takes_outages_early
+            and program.lp.shape[0] < self.tuned.rows_for_early_outages
+        ):
             self.outages = starved_outages(self.study, self._plan(np.ceil(counts - WHOLE)), self.task.outages)
             if self.outages:
                 return None
@@ -237,7 +242,9 @@ class _Exploration:
             return program.trial(solved.start, domain, domain.within(step), self.cutoff)
 
         mismatch = program.mismatch(x, nearest)
-        branch = self.pseudo_costs.choose(domain, counts, mismatch, program.rating_mw, bound, self.cutoff, strong_branch)
+        branch = self.pseudo_costs.choose(
+            domain, counts, mismatch, program.rating_mw, bound, self.cutoff, strong_branch
+        )
         if branch:
             self.memory.remember(path, solved._replace(branch=branch))
             return branch

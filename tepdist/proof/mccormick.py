@@ -78,7 +78,10 @@ def violated_rows(all_: Candidates, lower: Floats, upper: Floats, x: Floats, nam
                 limit = 0.0  # with n fixed any limit will do, so there need not be one
             for end in range(2 if least < most <= LARGEST_FACTOR else 1):
                 count, way = (most, -sign) if end else (least, sign)
-                if abs(limit) < np.inf and way * (forward - back - count * each - limit * (circuits - count)) < -SLIP_MW:
+                if (
+                    abs(limit) < np.inf
+                    and way * (forward - back - count * each - limit * (circuits - count)) < -SLIP_MW
+                ):
                     names[found, 0], names[found, 1], names[found, 2], names[found, 3] = c, way, count, limit
                     found += 1
     return found

@@ -103,7 +103,10 @@ def choose_violated(store: Store, x: Floats, first: int, most: int, most_alike: 
             dense[column[k]] = value[k] * scale[column[k]] ** 2
         for taken in range(count):
             other = chosen[taken]
-            if product(column, value, start[other], start[other + 1], dense) > most_alike * figures[NORM, cut] * figures[NORM, other]:
+            if (
+                product(column, value, start[other], start[other + 1], dense)
+                > most_alike * figures[NORM, cut] * figures[NORM, other]
+            ):
                 alike = True
                 break
         for k in range(start[cut], start[cut + 1]):

@@ -15,6 +15,7 @@ from tepdist.problem.study import Study
 from tepdist.problem.work import Priced, Standing
 from tepdist.proof.costs import cost_step
 from tepdist.proof.frontier import Frontier
+from tepdist.proof.memory import node_lp
 from tepdist.proof.nodes import Domain
 from tepdist.proof.program import NodeLP, Solution
 from tepdist.proof.tree import Tree
@@ -238,7 +239,7 @@ def test_a_counted_proof_repeats_exactly():
 
 def test_a_root_that_outlasts_its_tasks_goes_on_where_it_stopped():
     study = Study(paper_case("northeast87-p1"), redispatch=True)
-    whole = NodeLP(study, []).solve().bound
+    whole = node_lp(study, []).solve().bound
     frontier, worker, tasks = Frontier(study), Counted(study), 0
     while frontier.bound < whole - 1 and tasks < 20:
         worker.run(frontier.next_task(Standing()), frontier, 0.003)
@@ -270,7 +271,7 @@ def test_the_bound_counts_the_cost_of_each_generator():
     plants = Plants(tuple("abc"), np.array([0, 0, 1]), most, most, none, cost, none, np.full(3, NO_PROFILE))
     case = replace(make_case([0, 150], [320, 90], [(1, 2, 1, 0.1, 100, 10, 2)]), plants=plants)
     study = Study(case, objective="total", hours=1.0)
-    program = NodeLP(study, [])
+    program = node_lp(study, [])
     for circuits, cost in ((0, 100 + 50 * 5), (1, 10 + 120 + 30 * 2)):
         program.enter(Domain(*np.full((2, 1, 1), float(circuits))), math.inf)
         assert program.solve().bound == pytest.approx(cost, abs=0.01)
@@ -303,6 +304,6 @@ def test_cuts_that_a_released_version_saved_mean_the_same():
         "side": [-2.0, 3.0],
     }
     frontier.load({"proof_outages": {"scenario": [0], "corridor": [0], "new": [0]}, "proof_cuts": cuts})
-    program = NodeLP(study, frontier.outages)
+    program = node_lp(study, frontier.outages)
     program.take_cuts(frontier.cuts)
     assert [program.solve(rounds).bound for rounds in (0, 3)] == pytest.approx([20.9999, 30])

@@ -8,8 +8,8 @@ import pytest
 
 from tepdist.problem.study import Study
 from tepdist.proof.costs import affordable, cost_step, cutoff_above, cutoff_below, rounded_up
+from tepdist.proof.memory import node_lp
 from tepdist.proof.nodes import Domain
-from tepdist.proof.program import NodeLP
 from tests.networks import make_case, paper_case
 from tests.oracle import brute_force, plans_up_to
 from tests.proof.studies import studies
@@ -34,7 +34,7 @@ def cut(program, domain, rng, rounds=3):
 @pytest.mark.parametrize("study", studies(2, plain=range(8)))
 def test_cuts_envelopes_and_fixing_keep_every_plan_at_its_cost(study):
     rng, (ceiling, plans) = np.random.default_rng(0), near_best(study)
-    program = NodeLP(study, [(s, outage) for s in range(len(study.states)) for outage in study.outages])
+    program = node_lp(study, [(s, outage) for s in range(len(study.states)) for outage in study.outages])
     whole = affordable(study, cutoff_above(ceiling))
     cut(program, whole, rng)
     for cost, counts in plans[:12]:
@@ -55,14 +55,14 @@ def test_cuts_envelopes_and_fixing_keep_every_plan_at_its_cost(study):
 
 def test_rounding_asks_for_whole_circuits():
     study = Study(make_case([0, 210], [300, 0], [(1, 2, 1, 0.1, 100, 10, math.inf)]), "transport")
-    program, whole = NodeLP(study, []), affordable(study, math.inf)
+    program, whole = node_lp(study, []), affordable(study, math.inf)
     assert cut(program, whole, None, rounds=0).bound == pytest.approx(11, abs=1e-3)
     assert cut(program, whole, np.random.default_rng(0)).bound == pytest.approx(20)
 
 
 def test_cuts_carry_over_to_a_program_with_more_outages():
     study = Study(paper_case("garver6"), greenfield=True, security="n-1")
-    first, second = NodeLP(study, []), NodeLP(study, [(0, study.outages[0])])
+    first, second = node_lp(study, []), NodeLP(study, [(0, study.outages[0])])
     whole = affordable(study, math.inf)
     bound = cut(first, whole, np.random.default_rng(0), rounds=6).bound
     assert cut(second, whole, None, rounds=0).bound < bound - 10

@@ -18,8 +18,8 @@ from tepdist.proof.benders.parameters import BendersParameters
 from tepdist.proof.benders.subproblems import Cut, Subproblems
 from tepdist.proof.branching import WHOLE
 from tepdist.proof.nodes import Domain
-from tepdist.proof.rows import ANY_WIDTH, Cuts
 from tepdist.proof.program import OutOfTime, Solution
+from tepdist.proof.rows import ANY_WIDTH, Cuts
 
 NEGLIGIBLE = 1e-7
 """In typical circuits. A smaller coefficient is moved to its cut's side."""

@@ -13,7 +13,6 @@ from tepdist.proof.cutsets.graph import (
     CAPACITY,
     CARRIED,
     CIRCUITS,
-    CONTINUOUS,
     CROSSING,
     DISTANCE,
     HEAD,

@@ -28,7 +28,9 @@ def solve(lp: Lp, x: Any, enters: bool) -> None:
             x[first + k] = product(lp.eta_index, lp.eta_value, lp.eta_start[k], lp.eta_start[k + 1], x)
             x[lp.voided[k]] = 0.0
     if enters:
-        lp.spike_start[lp.updates + 1] = _pack(x, first + lp.updates, lp.spike_index, lp.spike_value, lp.spike_start[lp.updates])
+        lp.spike_start[lp.updates + 1] = _pack(
+            x, first + lp.updates, lp.spike_index, lp.spike_value, lp.spike_start[lp.updates]
+        )
     for k in range(lp.updates - 1, -1, -1):
         if lp.voided[k] != ADDED:
             x[first + k] = value = x[first + k] * lp.inverse_pivot[first + k]

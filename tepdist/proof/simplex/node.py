@@ -9,9 +9,18 @@ from tepdist.problem.arrays import Flags, Floats, Ints
 from tepdist.problem.compiled import Kernel, kernel_part
 from tepdist.proof.mccormick import ROW_LENGTH, Candidates, violated_rows, write_row
 from tepdist.proof.pool import CLOCK, SIDE, USED, Store, choose_violated, position_of
-from tepdist.proof.simplex.dual import CUT_OFF, FAILED, INFEASIBLE, OPTIMAL, UNFINISHED, follow_moves, pivot_until, refresh, set_limits
+from tepdist.proof.simplex.dual import (
+    FAILED,
+    INFEASIBLE,
+    OPTIMAL,
+    UNFINISHED,
+    follow_moves,
+    pivot_until,
+    refresh,
+    set_limits,
+)
 from tepdist.proof.simplex.inverse import can_update, take_in_row
-from tepdist.proof.simplex.state import BASIC, ENTRIES, FIXED, ROWS, Lp, add_entry, clear_rows, open_row, pop_rows
+from tepdist.proof.simplex.state import BASIC, ENTRIES, ROWS, Lp, add_entry, clear_rows, open_row, pop_rows
 
 GO_ON, LOAD, SAVE, TRIAL = range(4)
 IDLE = 4  # the field after a row's name

@@ -74,7 +74,11 @@ class CompiledNodeLP(NodeLP):
         if start is None:
             start = self._first
         size = len(start.status)
-        self._tallies[0], self._status[:size], self._model.held[: len(start.held)] = size - columns, start.status, start.held
+        self._tallies[0], self._status[:size], self._model.held[: len(start.held)] = (
+            size - columns,
+            start.status,
+            start.held,
+        )
         self._weight[:size][start.status == BASIC] = start.weights
         self._mode, self._tried = LOAD, None
 
@@ -104,10 +108,15 @@ class CompiledNodeLP(NodeLP):
         self._mode, self._first_cut = GO_ON, -1
         if bound >= self._cutoff:
             return Solution(self._cutoff)
-        if status == OPTIMAL and bound >= self._objective[0] * self._cost_unit + self._offset - 1e-6 * abs(bound) - 1e-9:
+        if (
+            status == OPTIMAL
+            and bound >= self._objective[0] * self._cost_unit + self._offset - 1e-6 * abs(bound) - 1e-9
+        ):
             return Solution(bound, self._model.x.copy(), self._proved[self.new_circuits] * self._cost_unit)
         self.failures += 1
-        self.why = getattr(self, 'why', []) + [(status, round(bound) if abs(bound) < 1e30 else bound, round(self._objective[0] * self._cost_unit))]
+        self.why = getattr(self, "why", []) + [
+            (status, round(bound) if abs(bound) < 1e30 else bound, round(self._objective[0] * self._cost_unit))
+        ]
         self.start_from(None)
         super().start_from(None)
         super().enter(self._domain, self._cutoff)
@@ -129,9 +138,11 @@ class CompiledNodeLP(NodeLP):
         return self.pool.active > first
 
     def stats(self):
-        return f"pivots={self._lp.pivots} rows={self._lp.rows} nnz={self._lp.start[self._lp.rows]} LU={self._lp.u_start[self._lp.factored]}+{self._lp.l_start[self._lp.l_count]} fail={self.failures} {getattr(self,'why',[])[:4]}"
+        return f"pivots={self._lp.pivots} rows={self._lp.rows} nnz={self._lp.start[self._lp.rows]} LU={self._lp.u_start[self._lp.factored]}+{self._lp.l_start[self._lp.l_count]} fail={self.failures} {getattr(self, 'why', [])[:4]}"
 
-    def _solve(self, domain: Domain, mode: int, first_cut: int, rounds: int, more: int, pivots: int) -> tuple[int, float]:
+    def _solve(
+        self, domain: Domain, mode: int, first_cut: int, rounds: int, more: int, pivots: int
+    ) -> tuple[int, float]:
         if self.seconds_left() <= 0:
             raise OutOfTime
         tuned, cutoff = self.parameters, (self._cutoff - self._offset) / self._cost_unit

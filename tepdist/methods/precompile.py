@@ -1,6 +1,6 @@
 """Compiles the hot loops once after an install, so that no run spends its time limit on that.
 
-`python -m tepdist.search.precompile` does the same, for an image or a host that should be ready beforehand.
+`python -m tepdist.methods.precompile` does the same, for an image or a host that should be ready beforehand.
 """
 
 import hashlib
@@ -24,6 +24,8 @@ PACKAGE = Path(__file__).parents[1]
 PARTS = ("dispatch", "repair", "hourly")
 """They take about as long as each other, in a process each. Only a study with snapshots needs the last."""
 
+PROOF = ("nodes", "cuts")
+
 MOVES = "moves"
 """The part that calls the first two, and so is compiled after them."""
 
@@ -36,22 +38,22 @@ def precompile(study: Study | None = None) -> float:
         return 0.0
     quick = study is None or SearchParameters().is_quick(study)
     wanted = PARTS if study is None else PARTS[:2] * (study.exact or quick) + PARTS[2:] * study.by_snapshots
-    wanted += (MOVES,) * quick
-    patterns = "network/*.py", "operation/**/*.py", "search/relief.py", "search/quick/*.py"
+    wanted += (MOVES,) * quick + PROOF
+    patterns = "network/*.py", "operation/**/*.py", "search/relief.py", "search/quick/*.py", "proof/**/*.py"
     sources = sorted(path for pattern in patterns for path in PACKAGE.glob(pattern))
     code = b"".join(map(Path.read_bytes, sources)) + f"{sys.version}{version('numba')}".encode()
     folder, began = cache_folder("ready"), time.monotonic()
     marks = {part: folder / f"{part}-{hashlib.sha256(code).hexdigest()[:12]}" for part in wanted if folder}
     if not (missing := [part for part, mark in marks.items() if not mark.exists()]):
         return 0.0
-    _log.info("compiling the search, which happens once after an install and takes up to a minute")
+    _log.info("compiling the solver, which happens once after an install and takes up to a minute")
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(PACKAGE.parent), *filter(None, sys.path)])}
     quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
     with ExitStack() as stack, suppress(OSError):
         for stage in (set(missing) - {MOVES}, set(missing) & {MOVES}):
             processes = {}
             for part in stage:
-                command = [sys.executable, "-P", "-m", "tepdist.search.precompile", part]
+                command = [sys.executable, "-P", "-m", "tepdist.methods.precompile", part]
                 processes[part] = stack.enter_context(subprocess.Popen(command, env=environment, **quiet))  # type: ignore[call-overload]
                 stack.callback(processes[part].kill)
             for part, process in processes.items():
@@ -72,7 +74,10 @@ def _compile(part: str) -> None:
     one, load_mw = np.ones(1), np.array([0.0, 1.0])
     ends = np.array([0]), np.array([1]), np.array([1])
     corridors = Corridors(*ends, one, one, one, one, 0 * one, -np.inf * one, np.inf * one, one, one > 0, ("",), one)
-    searcher = Searcher(Study(Case("", Buses(("a", "b"), load_mw, load_mw[::-1], None, 0 * load_mw), corridors)))
+    case = Case("", Buses(("a", "b"), load_mw, load_mw[::-1], None, 0 * load_mw), corridors)
+    if part in PROOF:
+        return _compile_proof(Study(case), part)
+    searcher = Searcher(Study(case))
     operation, plan, none = searcher.operation, np.ones((1, 1), np.int64), np.zeros(0, np.int64)
     assert isinstance(operation, DcOperation)
     network, (controls,) = operation.network, operation.controls
@@ -93,6 +98,27 @@ def _compile(part: str) -> None:
         DcBuilder(searcher, plan, 0, Style())(
             Redispatch(HOLDS, controls, network.limits, one[:0], marks, none, one[:0])
         )
+
+
+def _compile_proof(study: Study, part: str) -> None:
+    from tepdist.proof.branching import PseudoCosts
+    from tepdist.proof.costs import affordable
+    from tepdist.proof.memory import node_lp
+    from tepdist.proof.parameters import BranchAndCutParameters
+    from tepdist.proof.program import NodeLP
+    from tepdist.proof.rows import Cuts
+
+    parameters, whole = BranchAndCutParameters(compiled=True), affordable(study, np.inf)
+    program = node_lp(study, (), parameters)
+    if part == "cuts":
+        program = NodeLP(program.relaxation, parameters)
+    program.enter(whole, np.inf)
+    x = program.solve(1).x
+    if part == "cuts" and x is not None:
+        program.take_cuts(Cuts())
+        program.separate(x, np.random.default_rng(0), 1, 1)
+        mismatch = program.mismatch(x, whole.lower)
+        PseudoCosts(PseudoCosts.empty(1), parameters, True).choose(whole, whole.lower, mismatch, 1.0, 0.0, 1.0, len)
 
 
 if __name__ == "__main__":
