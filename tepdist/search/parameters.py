@@ -100,8 +100,7 @@ class SearchParameters:
 
     def is_quick(self, study: Study) -> bool:
         """Whether its moves are of the kind that `search/quick` has compiled, and are worth compiling."""
-        transport = study.model == "transport" or not study.existing.any()  # the hybrid model, with nothing built
-        if not (study.exact or (transport and not len(study.case.links))):
+        if not (study.exact or is_transport(study) or (study.model == "hybrid" and study.security == "none")):
             return False
         if study.tiny or self.is_large(study) or study.shape[0] * len(study.states) > 1:
             return False
@@ -110,3 +109,9 @@ class SearchParameters:
 
     def by_regions(self, study: Study, plan: Plan) -> bool:
         return self.is_large(study) and (study.security != "none" or int(np.count_nonzero(plan[-1])) > self.whole_built)
+
+
+def is_transport(study: Study) -> bool:
+    """Whether operation is a mere flow in a graph, as in the hybrid model too where no circuit exists."""
+    free = study.model == "transport" or (study.model == "hybrid" and not study.existing.any())
+    return free and not len(study.case.links)

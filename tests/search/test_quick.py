@@ -17,6 +17,8 @@ KINDS = [
     {},
     {"matpower": True},
     {"security": "n-1", "shifts": True},
+    {"model": "hybrid"},
+    {"model": "hybrid", "matpower": True},
     {"model": "transport"},
     {"model": "transport", "security": "n-1"},
 ]

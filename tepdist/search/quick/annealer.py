@@ -1,6 +1,7 @@
 """Sets a study up for the compiled moves, and cools a chain of them."""
 
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from dataclasses import replace
 from typing import cast
 
@@ -13,8 +14,10 @@ from tepdist.operation.dc import DcOperation
 from tepdist.operation.tableau import empty_tableau
 from tepdist.problem.arrays import Floats, Plan
 from tepdist.search.dc_repair import PRICE_RANGE
+from tepdist.search.parameters import is_transport
 from tepdist.search.quick.destroy import OPERATORS, Layout
-from tepdist.search.quick.grid import INTACT, Grid
+from tepdist.search.quick.grid import DC, HYBRID, INTACT, TRANSPORT, Grid
+from tepdist.search.quick.hybrid import cold_tableau
 from tepdist.search.quick.moves import Tuning, run_moves
 from tepdist.search.searcher import Searcher
 
@@ -32,23 +35,28 @@ class QuickAnnealer:
         self._operation = operation
         network, (state,) = operation.network, operation.controls
         corridors, buses, controls = len(study.existing), len(network.number), len(state.first_output)
-        tableau = empty_tableau(controls, controls + buses + 200)
+        model = DC if study.exact else TRANSPORT if is_transport(study) else HYBRID
+        self._cold = cold_tableau(network, state, study.existing) if model == HYBRID else empty_tableau(0, 0)
+        tableau = deepcopy(self._cold) if model == HYBRID else empty_tableau(controls, controls + buses + 200)
+        existing = study.existing.astype(float)
         unfed = state.intact._replace(feeder=state.intact.feeder[:0], feeding=state.intact.feeding[:0])
         ends = np.concatenate([network.factors.tail, network.factors.head])
         order = np.argsort(ends, kind="stable")
         self._grid = Grid(
-            transport=not study.exact,
+            model=model,
             factors=network.factors,
             limits=network.limits,
             emergency_limits=network.emergency_limits,
             controls=unfed,
             tableau=tableau,
+            warm=self._cold,
             prices=operation.parameters.exact,
             certificates=Certificates.none(corridors),
             outages=np.append(INTACT, np.flatnonzero(operation.screened)),
             served_mw=np.tile(state.first_output, (corridors + 1, 1)),
             shipped_mw=np.zeros((corridors + 1, corridors)),
-            cuts=np.zeros((corridors, buses)),
+            cuts=np.zeros((corridors, max(buses, corridors + 1))),
+            existing=existing,
             rating_mw=operation.rating_mw,
             first_way=np.searchsorted(ends[order], np.arange(buses + 1)),
             ways=order % corridors,
@@ -56,11 +64,11 @@ class QuickAnnealer:
             injection_mw=np.empty(buses),
             at_buses=np.empty(buses),
             flow_mw=np.empty(corridors),
+            elastic_price=np.empty(corridors),
             marks=np.empty(corridors, np.int8),
             dual_rows=np.empty(len(tableau.label), np.int64),
             duals=np.empty(len(tableau.label)),
         )
-        existing = study.existing.astype(float)
         nearest = np.array([graph.nearest(bus) for bus in np.argsort(network.number).tolist()])
         self._layout = Layout(
             existing + searcher.lower[0], existing + study.upper, existing, operation.unit_cost, graph.length, nearest
@@ -84,20 +92,23 @@ class QuickAnnealer:
         weights = [parameters.quick_destroy.get(name, 0.0) * (name != "graft" or len(guides) > 0) for name in OPERATORS]
         markups = np.exp(np.outer(parameters.noises, rng.standard_normal(20 * len(spare))))
         tuning = Tuning(
-            *(np.array(weights, float), markups, parameters.longer_route, parameters.shunned, parameters.small_need),
-            *(
-                parameters.guard,
-                parameters.quick_overspending * typical,
-                self._operation.typical_elastic_price,
-                PRICE_RANGE,
-            ),
+            weights=np.array(weights, float),
+            markups=markups,
+            longer_route=parameters.longer_route,
+            shunned=parameters.shunned,
+            small_need=parameters.small_need,
+            guard=parameters.guard,
+            overspending=parameters.quick_overspending * typical,
+            typical_elastic_price=self._operation.typical_elastic_price,
+            price_range=PRICE_RANGE,
         )
         others = layout.existing + np.concatenate([*guides] or [start])
         now, best, count = layout.existing + start[0], layout.existing + start[0], 0
+        grid = self._grid._replace(warm=deepcopy(self._cold))  # so that rounding errors do not add up
         while (done := progress(count)) < 1 and not self._searcher.expired():
             network.set_circuits(now)
             temperature, seed = heat * parameters.cooling**done * typical, int(rng.integers(2**31))
-            moves = run_moves(self._grid, layout, tuning, others, temperature, STRETCH, seed, best)
+            moves = run_moves(grid, layout, tuning, others, temperature, STRETCH, seed, best)
             network.factors.counts[OPERATIONS] *= UNCOUNTED
             network.charge()
             now, count = network.circuits.copy(), count + moves

@@ -6,33 +6,33 @@ from tepdist.network.factors import Factors, update
 from tepdist.network.limits import Limits
 from tepdist.operation.certificates import Certificates
 from tepdist.operation.controls import Controls
-from tepdist.operation.redispatch import (
-    Marks,
-    Prices,
-)
+from tepdist.operation.redispatch import Marks, Prices
 from tepdist.operation.tableau import Tableau
 from tepdist.problem.arrays import Floats, Ints
 from tepdist.problem.compiled import subroutine
 from tepdist.search.relief import Market
 
+DC, TRANSPORT, HYBRID = range(3)
 INTACT = -1
 MOST_STEPS = 100
 """Of a repair for one outage, after which it is taken to be going round in circles."""
 
 
 class Grid(NamedTuple):
-    transport: bool  # no circuit obeys KVL, and the factors serve only to hold the corridors and the plan
+    model: int  # outside `DC`, the factors serve only to hold the corridors and the plan
     factors: Factors
     limits: Limits
     emergency_limits: Limits
     controls: Controls
     tableau: Tableau
+    warm: Tableau  # in the hybrid model, that of a recent plan which held
     prices: Prices
     certificates: Certificates
     outages: Ints  # `INTACT`, and then the corridors, those that last failed first
     served_mw: Floats  # [outage, control]: the last dispatch that held, with that of the intact network last
     shipped_mw: Floats  # [outage, corridor]: its flows, in the transport model
-    cuts: Floats  # [corridor, bus]: the certificates of the transport model; see `cut_off_mw`
+    cuts: Floats  # a row for each corridor: the certificates of the relaxed models
+    existing: Floats
     rating_mw: Floats
     first_way: Ints  # where each bus's corridors begin in `ways`
     ways: Ints
@@ -41,6 +41,7 @@ class Grid(NamedTuple):
     injection_mw: Floats
     at_buses: Floats
     flow_mw: Floats
+    elastic_price: Floats
     marks: Marks
     dual_rows: Ints
     duals: Floats
@@ -64,8 +65,8 @@ def spent(market: Market) -> float:
 
 
 @subroutine
-def change(transport: bool, factors: Factors, corridor: int, added: float) -> None:
-    if transport:
+def change(model: int, factors: Factors, corridor: int, added: float) -> None:
+    if model != DC:
         factors.circuits[corridor] += added
     else:
         update(factors, corridor, added)

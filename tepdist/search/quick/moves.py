@@ -8,7 +8,8 @@ from tepdist.network.factors import OPERATIONS, UPDATES, Factors, Indices, facto
 from tepdist.problem.arrays import Floats, Ints
 from tepdist.problem.compiled import compiled, subroutine
 from tepdist.search.quick.destroy import FAVOURED, SHUNNED, Layout, below, destroy, pick
-from tepdist.search.quick.grid import INTACT, Grid, Mending, change
+from tepdist.search.quick.grid import DC, HYBRID, INTACT, Grid, Mending, change
+from tepdist.search.quick.hybrid import warm_up
 from tepdist.search.quick.serving import doubtful, serve
 from tepdist.search.relief import Market
 
@@ -44,7 +45,9 @@ def run_moves(
     served_mw, shipped_mw = grid.served_mw[INTACT].copy(), grid.shipped_mw[INTACT].copy()
     _copy(factors.circuits, now)
     cost, moves = _cost(price, now), 0
-    while factors.counts[OPERATIONS] < work:
+    if grid.model == HYBRID:
+        warm_up(grid)
+    while not moves or factors.counts[OPERATIONS] < work:
         moves += 1
         factors.counts[OPERATIONS] += 20 * count
         for k in range(count):
@@ -62,7 +65,7 @@ def run_moves(
             elastic_price[k] = min(max(relative, 1 / tuning.price_range), tuning.price_range)
         need_mw = grid.rating_mw[below(count)] if np.random.random() < tuning.small_need else np.inf
         mending = Mending(market, elastic_price, tuning.guard, need_mw)
-        if grid.transport:
+        if grid.model != DC:
             _copy(plan, factors.circuits)
         _go_to(factors, plan)
         if budget >= 0 and serve(grid, mending, budget, np.int64(-1)) and _differ(factors.circuits, now):
@@ -95,7 +98,7 @@ def run_moves(
 @subroutine
 def _prune(grid: Grid, layout: Layout, mending: Mending, priority: Floats, drops: Ints, goal: float) -> float:
     """Drop circuits by `priority` while a cost of `goal` is within reach. Returns the cost."""
-    factors, price, circuits, transport = grid.factors, layout.price, grid.factors.circuits, grid.transport
+    factors, price, circuits, model = grid.factors, layout.price, grid.factors.circuits, grid.model
     cost, count, saving = _cost(price, circuits), doubtful(grid, layout.least, drops, grid.duals), 0.0
     for drop in drops[:count]:
         saving += price[drop] * (circuits[drop] - layout.least[drop])
@@ -107,9 +110,9 @@ def _prune(grid: Grid, layout: Layout, mending: Mending, priority: Floats, drops
         drops[place] = drops[count]
         saving -= price[drop] * (circuits[drop] - layout.least[drop])
         while circuits[drop] > layout.least[drop]:
-            change(transport, factors, drop, -1.0)
+            change(model, factors, drop, -1.0)
             if not serve(grid, mending, 0.0, drop):
-                change(transport, factors, drop, 1.0)
+                change(model, factors, drop, 1.0)
                 break
             cost -= price[drop]
     return _cost(price, circuits)

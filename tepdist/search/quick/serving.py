@@ -8,27 +8,30 @@ from tepdist.operation.dc import SURE_MW
 from tepdist.problem.arrays import Floats, Index, Ints
 from tepdist.problem.compiled import subroutine
 from tepdist.search.quick.dc import settle_dc
-from tepdist.search.quick.grid import INTACT, MOST_STEPS, Grid, Mending, change, spent
+from tepdist.search.quick.grid import HYBRID, INTACT, MOST_STEPS, TRANSPORT, Grid, Mending, change, spent
+from tepdist.search.quick.hybrid import settle_hybrid, still_lacking
 from tepdist.search.quick.transport import cut_off_mw, settle_transport
 
 
 @subroutine
 def serve(grid: Grid, mending: Mending, budget: float, dropped: Index) -> bool:
     """Whether the plan holds once up to `budget` is spent. If a circuit was just `dropped`, nothing is built."""
-    factors, outages, transport = grid.factors, grid.outages, grid.transport
+    factors, outages, model = grid.factors, grid.outages, grid.model
+    if model == HYBRID:
+        return settle_hybrid(grid, mending, budget, dropped)
     place = served = rounds = 0
     while served < len(outages):  # a circuit for one outage can overload another, so all must pass in a row
         outage, holds, built = outages[place], True, False
         if outage == INTACT or factors.circuits[outage] > 0:
             limits, before = grid.limits if outage == INTACT else grid.emergency_limits, spent(mending.market)
             if outage != INTACT:
-                change(transport, factors, outage, -1.0)
-            if transport:
+                change(model, factors, outage, -1.0)
+            if model == TRANSPORT:
                 holds = settle_transport(grid, limits, outage, mending, budget, dropped)
             else:
                 holds = settle_dc(grid, limits, outage, mending, budget, dropped)
             if outage != INTACT:
-                change(transport, factors, outage, 1.0)
+                change(model, factors, outage, 1.0)
             built = spent(mending.market) > before
         if built or not holds:
             rounds += 1
@@ -49,7 +52,9 @@ def doubtful(grid: Grid, least: Floats, drops: Ints, short_mw: Floats) -> int:
             drops[count], short_mw[0], outage = corridor, 0.0, kept.outage[corridor]
             if kept.state[corridor] >= 0:
                 limits = grid.limits if outage == INTACT else grid.emergency_limits
-                if grid.transport:
+                if grid.model == HYBRID:
+                    short_mw[0] = still_lacking(factors.circuits, grid.cuts[corridor], corridor)
+                elif grid.model == TRANSPORT:
                     short_mw[0] = cut_off_mw(factors, limits, grid.controls, grid.cuts[corridor], corridor, outage)
                 else:
                     costs_without(factors, limits, grid.controls, kept, drops[count : count + 1], short_mw)

@@ -73,7 +73,7 @@ def settle_transport(grid: Grid, limits: Limits, outage: int, mending: Mending, 
 def cut_off_mw(factors: Factors, limits: Limits, controls: Controls, cut: Floats, dropped: int, outage: int) -> float:
     """What a set of buses cannot send out (where `cut` is 1) or take in (-1), without two of the circuits."""
     total = 0.0
-    for bus in range(len(cut)):
+    for bus in range(len(controls.fixed_mw)):
         total += cut[bus] * controls.fixed_mw[bus]
     for control in range(len(controls.cost)):
         side = cut[controls.bus[control, 0]]
