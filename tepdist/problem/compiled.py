@@ -1,6 +1,7 @@
 """Numba for the hot loops, with a cache that is never stale and that a read-only install can use.
 
-Compiled functions avoid `:=`, which Numba fails on, and whole-array expressions, which are slow to compile.
+Compiled functions avoid `:=`, which Numba fails on, and whole-array expressions, which are slow to compile. They
+cast arguments, constants too, since Numba compiles a subroutine again for each type and for each literal.
 """
 
 import hashlib

@@ -68,7 +68,8 @@ class _Exploration:
         self.step, self.incumbent, self.cutoff = cost_step(self.study), task.incumbent, math.nan
         self._follow_incumbent()
         self.takes_outages = bool(self.study.outages or self.study.contingencies) and self.tuned.benders is None
-        self.takes_outages_early = self.study.shed_cost is not None or not self.study.plain  # no cut-set sees them
+        unseen_by_cuts = self.study.shed_cost is not None or not self.study.plain
+        self.takes_outages_early = self.takes_outages and unseen_by_cuts
         self.memory = worker.kept(Memory)
         self.program = self.memory.prepare(task.outages, self.cutoff, self.tuned)
         self.program.seconds_left, self.program.lps = worker.seconds_left, 0
@@ -198,18 +199,12 @@ class _Exploration:
         self._raise(node, solution.bound)
         started = spent()
         share = self.tuned.separation_share_with_kvl if self.study.exact else self.tuned.separation_share
-        for _ in range(self.tuned.node_rounds if self.separating <= share * (started - self.began) else 0):
-            if solution.x is None:
-                break
-            before, started = solution.bound, spent()
+        if solution.x is not None and self.separating <= share * (started - self.began):
             found = self.program.separate(solution.x, self.rng, 1, self.tuned.new_cuts)
             self.separating += spent() - started
-            if not found:
-                break
-            solution = self.program.solve(1)
-            self._raise(node, solution.bound)
-            if solution.bound - before < self.tuned.node_gain * room(before, self.cutoff):
-                break
+            if found:
+                solution = self.program.solve(1)
+                self._raise(node, solution.bound)
         return solution
 
     def _choose_branch(self, node: int, domain: Domain, solution: Solution) -> Branch | None:
@@ -222,12 +217,7 @@ class _Exploration:
         nearest, bound = np.rint(counts), max(bound, 0.0)
         solved = SolvedNode(program.warm_start(), domain, bound)
         self.memory.remember(path, solved)
-        if (
-            not path
-            and self.takes_outages
-            and self.takes_outages_early
-            and program.lp.shape[0] < self.tuned.rows_for_early_outages
-        ):
+        if not path and self.takes_outages_early and program.lp.shape[0] < self.tuned.rows_for_early_outages:
             self.outages = starved_outages(self.study, self._plan(np.ceil(counts - WHOLE)), self.task.outages)
             if self.outages:
                 return None

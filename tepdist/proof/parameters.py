@@ -9,6 +9,7 @@ from tepdist.proof.benders.parameters import BendersParameters
 @dataclass(frozen=True)
 class BranchAndCutParameters:
     benders: BendersParameters | None = None  # with these, a node's LP is the master of a decomposition
+    compiled: bool | None = None  # by default, unless the study is too small to be worth loading Numba for
 
     # Tasks
     shortest_seconds: float = 0.5
@@ -29,15 +30,19 @@ class BranchAndCutParameters:
     reliable_trials: int = 8  # of strong branching, after which a pseudo-cost is believed
     lookahead: int = 6  # branches in a row that may fail to beat the best
     least_gain: float = 0.003  # of the gap; it lets a branch with one idle child be judged by the other
+    trial_rounds: int = 3  # of envelope rows, for a child in strong branching
+    trial_pivots: int = 60
     doubling_from: int = 4  # above this many circuits, a range with no end is branched by doubling
 
     # Each node's LP
+    fresh_for: int = 60  # updates of the compiled simplex's factors
     short_iterations: int = 400  # of a warm start, before it is worth setting up edge weights
     mccormick_rounds: int = 20
     pool_rounds: int = 2
     cuts_per_round: int = 10
     most_idle: int = 1  # generations of nodes that a slack row is passed down
     rows_for_early_outages: int = 2500  # a larger LP takes in an outage only when a whole plan fails it
+    outage_front: float = 0.1  # of the gap; a node further above the least bound is branched, and adds no outage
 
     # Separation
     root_rounds: int = 60
@@ -48,22 +53,15 @@ class BranchAndCutParameters:
     new_cuts: int = 50  # taken from one state at a time
     root_seeds: int = 40  # buses that sets are grown from
     seeds: int = 8
-    node_rounds: int = 1
-    node_gain: float = 0.02
     largest_growth: int = 40  # buses that a set is grown to
     remembered_sets: int = 400
-    flips: int = 4
-    trial_rounds: int = 0
-    trial_pivots: int = 60
-    fresh_for: int = 60
-    outage_front: float = 0.1
-    compiled: bool | None = None
-    stored_cuts: int = 30_000
+    flips: int = 4  # buses that are moved across a set's border to improve it
     most_crossing: int = 12  # arcs in use; a set with more is slow to try and seldom gives a cut
     most_separated: int = 60
 
     # The cut pool
-    pool_size: int = 1000
+    pool_size: int = 1000  # cuts that are searched
+    stored_cuts: int = 30_000  # with those that only remembered nodes hold
     most_alike: float = 0.7  # the cosine above which two cuts do the same work
     grace: int = 200  # look-ups that a new cut is kept for without being used
     cuts_returned: int = 200  # by a task

@@ -80,7 +80,7 @@ def position_of(store: Store, number: int) -> int:
 
 @kernel_part
 def choose_violated(store: Store, x: Floats, first: int, most: int, most_alike: float) -> int:
-    """Put first in `chosen` the active cuts from `first` on that `x` lies furthest beyond, no two alike, and count them."""
+    """List in `chosen`, and count, the active cuts from `first` on that `x` lies furthest beyond, no two alike."""
     start, column, value, figures, chosen = store.start, store.column, store.value, store.figures, store.chosen
     found, count, scale, dense = 0, 0, store.of_columns[0], store.of_columns[2]
     store.tallies[CLOCK] += 1
@@ -103,10 +103,8 @@ def choose_violated(store: Store, x: Floats, first: int, most: int, most_alike: 
             dense[column[k]] = value[k] * scale[column[k]] ** 2
         for taken in range(count):
             other = chosen[taken]
-            if (
-                product(column, value, start[other], start[other + 1], dense)
-                > most_alike * figures[NORM, cut] * figures[NORM, other]
-            ):
+            shared = product(column, value, start[other], start[other + 1], dense)
+            if shared > most_alike * figures[NORM, cut] * figures[NORM, other]:
                 alike = True
                 break
         for k in range(start[cut], start[cut + 1]):

@@ -1,7 +1,7 @@
 """The search's tasks: repair a start, and anneal it as a whole or, in a large network, one region after another."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +12,7 @@ from tepdist.problem.arrays import Floats, Plan
 from tepdist.problem.work import Alternatives, Findings, Priced, Worker
 from tepdist.search.anneal import anneal
 from tepdist.search.destroy import Site
+from tepdist.search.legs import legs_of
 from tepdist.search.parameters import SearchParameters
 from tepdist.search.prune import prune
 from tepdist.search.repair import Style, repair
@@ -109,31 +110,15 @@ class _Running:
         return best
 
     def anneal_quickly(self, start: Operated) -> Operated:
-        """In up to three legs: a detour at false costs, the chain proper, and grafts from the guides."""
-        task, parameters, searcher = self.task, self.parameters, self.searcher
-        moves = parameters.quick_moves * len(self.everywhere) * self.rng.lognormal(0, 0.4)
-
-        def leg(plan: Plan, share: float, heat: float, guides: Sequence[Plan] = (), markup: Floats | float = 1) -> Plan:
-            progress = self._progress(share * task.span, share * moves)
-            made, plan = searcher.quick.anneal(plan, self.rng, heat, progress, guides, markup)
-            self.moves += made
-            return plan
-
+        task, searcher = self.task, self.searcher
         self.offer_if_due(start)
         plan = start.plan
-        if task.strategy == "detour":
-            plan = leg(plan, parameters.detour_share, task.heat, markup=self._false_costs(plan))
-        if task.strategy != "descend":
-            plan = leg(plan, 1 - parameters.grafting_share, task.heat)
-        plan = leg(plan, parameters.grafting_share, parameters.grafting_heat, task.guides)
+        for leg in legs_of(searcher, task.strategy, plan, task.heat, self.rng):
+            most_moves = leg.share * self.parameters.quick_moves * len(self.everywhere)
+            progress, guides = self._progress(leg.share * task.span, most_moves), task.guides * leg.grafts
+            moves, plan = searcher.quick.anneal(plan, self.rng, leg.heat, progress, guides, leg.markup, leg.focus)
+            self.moves += moves
         return searcher.operation.operate(plan, start) or start
-
-    def _false_costs(self, plan: Plan) -> Floats:
-        """Factors on costs that drive a chain off some trunk lines, which heat alone seldom does."""
-        parameters, invested = self.parameters, plan[0] * self.searcher.operation.unit_cost + 1e-9
-        markup = self.rng.lognormal(0, parameters.detour_noise * self.rng.random(), len(invested))
-        markup[self.rng.choice(len(invested), self.rng.integers(1, 5), p=invested / invested.sum())] *= 3
-        return markup
 
     def anneal_regions(self, best: Operated) -> Operated:
         """Regions see only the outages near them, so now and then the plan is screened, and repaired, as a whole."""

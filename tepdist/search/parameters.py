@@ -59,9 +59,13 @@ class SearchParameters:
     )
     quick_overspending: float = 2.0
     quick_moves: float = 10.0  # for each corridor, in a typical chain
+    quick_spread: float = 0.4  # of the lengths of chains, as a log-normal deviation
     detour_share: float = 0.5  # of a chain's length, for which a detour first sees false costs
-    detour_noise: float = 0.3
-    grafting_share: float = 0.25
+    detour_noise: float = 0.3  # the most, on all of them
+    detour_markup: float = 3.0  # on the trunk lines that it avoids
+    local_corridors: tuple[int, int] = (20, 60)  # in the region of a local detour
+    local_noise: float = 0.8
+    grafting_share: float = 0.25  # of a chain's length, at its end
     grafting_heat: float = 0.15
 
     # Large networks.
@@ -88,7 +92,8 @@ class SearchParameters:
             "construct": 1.5,
             "descend": 0.5,
             "reheat": 1.0,
-            "detour": 4.0,
+            "detour": 3.0,
+            "local-detour": 3.0,
         }
     )
     elite: int = 10  # plans

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,11 @@ class SearchPlanner(Planner):
 
     def subsolvers(self) -> list[Subsolver]:
         makers = {"repair-start": self._repair_start, "construct": self._construct, "descend": self._descend}
-        makers |= {"reheat": self._reheat, "detour": self._detour}
+        makers |= {
+            "reheat": self._reheat,
+            "detour": self._detour,
+            "local-detour": partial(self._detour, "local-detour"),
+        }
 
         def offering(make: Callable[[], Task | None]) -> Callable[[Standing], Task | None]:
             def next_task(standing: Standing) -> Task | None:
@@ -120,17 +125,20 @@ class SearchPlanner(Planner):
         heat = self._rng.uniform(self.parameters.warm, self.parameters.hot)
         return self._chain("reheat", self._elite.pick(self._rng).plan, heat, 1.0)
 
-    def _detour(self) -> Task | None:
+    def _detour(self, strategy: str = "detour") -> Task | None:
         if not self._elite.members:
             return None
-        return self._chain("detour", self._elite.pick(self._rng).plan, self.parameters.warm, 1.0)
+        return self._chain(strategy, self._elite.pick(self._rng).plan, self.parameters.warm, 1.0)
 
     def _chain(self, strategy: str, start: Plan, heat: float, length: float, **choices: Any) -> Task:
         parameters, pace = self.parameters, self._pace
         span = min(parameters.span_share * pace.searched, parameters.longest_span) * length
         span = max(span, parameters.shortest_span * math.sqrt(max(self.study.shape[1] / 200, 1)))
         heat *= min(pace.moves_a_second * span / (MOVES_TO_COOL * max(int(np.count_nonzero(start[-1])), 1)), 1)
-        choices |= {"alternatives": self._alternatives, "holds": strategy in ("descend", "reheat", "detour")}
+        choices |= {
+            "alternatives": self._alternatives,
+            "holds": strategy not in ("construct", "repair-start", "exchange-assets"),
+        }
         others = [member.plan for member in self._elite.members]
         guides = others if strategy == "descend" else [start] if choices["holds"] else []
         choices["guides"] = tuple(guides)

@@ -1,8 +1,15 @@
 """Seeded tiny studies with every feature that a bound must cover, alone and together."""
 
+from dataclasses import replace
+
 import pytest
 
+from tepdist.proof.parameters import TUNED
 from tests.tiny import MATPOWER_FEATURES, SEEDS, tiny_study
+
+COMPILED = replace(TUNED, compiled=True)
+either_solver = pytest.mark.parametrize("parameters", [TUNED, COMPILED], ids=["highs", "compiled"])
+"""A tiny study's nodes go to HiGHS, unless the compiled simplex is asked for."""
 
 MODELS = ("dc", "hybrid", "transport")
 MIXES = (

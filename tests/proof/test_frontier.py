@@ -17,13 +17,14 @@ from tepdist.proof.costs import cost_step
 from tepdist.proof.frontier import Frontier
 from tepdist.proof.memory import node_lp
 from tepdist.proof.nodes import Domain
+from tepdist.proof.parameters import TUNED
 from tepdist.proof.program import NodeLP, Solution
 from tepdist.proof.tree import Tree
 from tepdist.store.reader import read_checkpoint, read_header
 from tests.inline import InlineWorker, bound_of, drive, is_proved
 from tests.networks import make_case, paper_case
 from tests.oracle import brute_force
-from tests.proof.studies import studies
+from tests.proof.studies import COMPILED, either_solver, studies
 from tests.tiny import adding_overloads, outage_removes_short_path, preventive_is_dearer, tiny_study
 
 
@@ -63,15 +64,24 @@ def garver(**options):
 
 
 def proved_cost(study):
-    frontier = Frontier(study)
-    worker = drive(frontier)
-    assert is_proved(frontier, worker)
-    return worker.incumbent
+    """By either solver of the nodes."""
+    costs = []
+    for parameters in TUNED, COMPILED:
+        worker = drive(frontier := Frontier(study, 0, parameters))
+        assert is_proved(frontier, worker)
+        costs.append(worker.incumbent)
+    assert costs[0] == pytest.approx(costs[1])
+    return costs[0]
 
 
 @pytest.mark.parametrize("study", studies(3))
 def test_the_bound_never_passes_the_optimum_and_ends_at_it(study):
-    optimum, frontier, worker = brute_force(study), Frontier(study), Hurried(study)
+    optimum = brute_force(study)
+    for parameters in TUNED, COMPILED:
+        ends_at(optimum, Frontier(study, 0, parameters), Hurried(study))
+
+
+def ends_at(optimum, frontier, worker):
     bounds = [0.0]
     while task := frontier.next_task(standing_of(frontier, worker)):
         frontier.record(task, worker.run(task, frontier, lambda: bounds.append(frontier.bound)), 0.01)
@@ -224,11 +234,12 @@ class Counted(InlineWorker):
         return max(self.units - effort.spent(), 0.0)
 
 
-def test_a_counted_proof_repeats_exactly():
+@either_solver
+def test_a_counted_proof_repeats_exactly(parameters):
     def steps():
-        frontier, worker, seen = Frontier(study), Counted(study), []
+        frontier, worker, seen = Frontier(study, 0, parameters), Counted(study), []
         while task := frontier.next_task(standing_of(frontier, worker)):
-            worker.run(task, frontier, 0.02)
+            worker.run(task, frontier, 0.001 if parameters.compiled else 0.005)
             seen.append((frontier.bound, frontier.solved, frontier.spent, worker.incumbent))
         return seen
 
@@ -239,8 +250,9 @@ def test_a_counted_proof_repeats_exactly():
 
 def test_a_root_that_outlasts_its_tasks_goes_on_where_it_stopped():
     study = Study(paper_case("northeast87-p1"), redispatch=True)
-    whole = node_lp(study, []).solve().bound
-    frontier, worker, tasks = Frontier(study), Counted(study), 0
+    by_highs = replace(TUNED, compiled=False)
+    whole = node_lp(study, [], by_highs).solve().bound
+    frontier, worker, tasks = Frontier(study, 0, by_highs), Counted(study), 0
     while frontier.bound < whole - 1 and tasks < 20:
         worker.run(frontier.next_task(Standing()), frontier, 0.003)
         assert not tasks or effort.spent() < 0.03  # the first has to build the model

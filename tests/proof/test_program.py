@@ -10,10 +10,13 @@ from tepdist.problem.study import Study
 from tepdist.proof.costs import affordable, cost_step, cutoff_above, cutoff_below, rounded_up
 from tepdist.proof.memory import node_lp
 from tepdist.proof.nodes import Domain
+from tepdist.proof.parameters import TUNED
 from tests.networks import make_case, paper_case
 from tests.oracle import brute_force, plans_up_to
-from tests.proof.studies import studies
+from tests.proof.studies import COMPILED, either_solver, studies
 from tests.tiny import tiny_study
+
+SECURITIES = "n-1", "n-1-preventive"
 
 
 def near_best(study):
@@ -33,8 +36,13 @@ def cut(program, domain, rng, rounds=3):
 
 @pytest.mark.parametrize("study", studies(2, plain=range(8)))
 def test_cuts_envelopes_and_fixing_keep_every_plan_at_its_cost(study):
-    rng, (ceiling, plans) = np.random.default_rng(0), near_best(study)
-    program = node_lp(study, [(s, outage) for s in range(len(study.states)) for outage in study.outages])
+    outages, (ceiling, plans) = [(s, one) for s in range(len(study.states)) for one in study.outages], near_best(study)
+    for parameters in TUNED, COMPILED:
+        keeps_every_plan(node_lp(study, outages, parameters), ceiling, plans)
+
+
+def keeps_every_plan(program, ceiling, plans):
+    study, rng = program.relaxation.study, np.random.default_rng(0)
     whole = affordable(study, cutoff_above(ceiling))
     cut(program, whole, rng)
     for cost, counts in plans[:12]:
@@ -53,6 +61,31 @@ def test_cuts_envelopes_and_fixing_keep_every_plan_at_its_cost(study):
         assert program.solve(20).bound == pytest.approx(cost, rel=1e-6, abs=2e-5)
 
 
+@pytest.mark.parametrize("seed", range(24))
+def test_cuts_that_survive_an_outage_keep_every_secure_plan(seed):
+    features = [{}, {"matpower": True}, {"routes": True, "links": True}, {"years": True}][seed % 4]
+    study = tiny_study(seed, model=("transport", "dc")[seed // 4 % 2], security=SECURITIES[seed // 8 % 2], **features)
+    rng, (ceiling, plans) = np.random.default_rng(seed), near_best(study)
+    program, whole = node_lp(study, [], COMPILED), affordable(study, cutoff_above(ceiling))
+    for _ in range(8):
+        program.start_from(None)
+        cut(program, whole.meet(Domain(whole.lower, whole.lower + rng.integers(4, size=whole.lower.shape))), rng)
+        program.start_from(None)
+        cut(program, whole, rng)
+    for cost, counts in plans[:40]:
+        program.start_from(None)
+        program.enter(Domain(counts, counts), math.inf)
+        assert program.solve(20).bound <= cutoff_above(cost)
+
+
+@pytest.mark.parametrize(("existing", "cost"), [(0, 40), (1, 30), (3, 10), (4, 0)])
+@either_solver
+def test_a_border_needs_one_more_circuit_than_its_load_fills(existing, cost, parameters):
+    study = Study(make_case([0, 210], [300, 0], [(1, 2, existing, 0.1, 100, 10, math.inf)]), security="n-1")
+    program, whole = node_lp(study, [], parameters), affordable(study, math.inf)
+    assert cut(program, whole, np.random.default_rng(0)).bound == pytest.approx(cost, abs=1e-4)
+
+
 def test_rounding_asks_for_whole_circuits():
     study = Study(make_case([0, 210], [300, 0], [(1, 2, 1, 0.1, 100, 10, math.inf)]), "transport")
     program, whole = node_lp(study, []), affordable(study, math.inf)
@@ -62,7 +95,7 @@ def test_rounding_asks_for_whole_circuits():
 
 def test_cuts_carry_over_to_a_program_with_more_outages():
     study = Study(paper_case("garver6"), greenfield=True, security="n-1")
-    first, second = node_lp(study, []), NodeLP(study, [(0, study.outages[0])])
+    first, second = node_lp(study, []), node_lp(study, [(0, study.outages[0])])
     whole = affordable(study, math.inf)
     bound = cut(first, whole, np.random.default_rng(0), rounds=6).bound
     assert cut(second, whole, None, rounds=0).bound < bound - 10

@@ -81,7 +81,7 @@ def score_balance(graph: Graph, side: int) -> tuple[float, float]:
     for k in range(2 * count):
         tried = crossing[k >> 1] ^ (k & 1)
         divisor = arcs[CAPACITY, tried]
-        if divisor <= continuous or divisor == last or divisor == chosen or not is_fractional(graph, tried):
+        if divisor <= continuous or divisor in (last, chosen) or not is_fractional(graph, tried):
             continue
         remainder, last = remainder_of(lack, divisor), divisor
         if remainder <= max(continuous, LEAST_REMAINDER_MW) or remainder > 0.999 * divisor:

@@ -139,8 +139,9 @@ def _tie(graph: Graph, sets: Sets, survives: bool) -> tuple[int, float]:
         tie = 0.0
         for way in range(arc, arc + 2):
             if arcs[CIRCUITS, way] + arcs[CARRIED, way] > 1e-6:
-                spare = arcs[CAPACITY, way] * arcs[CIRCUITS, way] - arcs[CARRIED, way]
-                tie += (max(spare, 0.0) / scale if arcs[CAPACITY, way] < np.inf else 1.0) + noise * _random(graph)
+                rated = arcs[CAPACITY, way] < np.inf
+                spare = arcs[CAPACITY, way] * arcs[CIRCUITS, way] - arcs[CARRIED, way] if rated else scale
+                tie += max(spare, 0.0) / scale + noise * _random(graph)
         arcs[TIE, arc] = arcs[TIE, arc + 1] = tie
     graph.tallies[WORK] += 12 * arcs.shape[1]
     return seeds, scale

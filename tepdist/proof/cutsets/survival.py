@@ -93,7 +93,7 @@ def keep_survival(graph: Graph, divisor: float, store: Store, used: float) -> bo
     buses, short, end = graph.buses, 0.0, np.int64(store.start[store.tallies[pool.COUNT]])
     for bus in range(buses.shape[1]):
         short += buses[INSIDE, bus] * buses[SHORT, bus]
-    intact, after = _lacks(graph, 0 * end, short)
+    intact, after = _lacks(graph, np.int64(0), short)
     if after < LEAST_REMAINDER_MW:
         return False
     remainder, divisor = remainder_of(intact if divisor < 0 else after, abs(divisor)), abs(divisor)

@@ -1,1 +1,1 @@
-"""A compiled dual simplex for the nodes of small networks. Nothing rests on it: bounds are worked out from its duals."""
+"""A compiled dual simplex for the nodes of small networks. A bound is worked out afresh from its duals."""

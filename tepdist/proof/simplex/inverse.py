@@ -6,6 +6,8 @@ of the variable that leaves, by an inverse pivot of 0. So nothing is ever taken 
 
 from typing import Any
 
+import numpy as np
+
 from tepdist.problem.compiled import kernel_part
 from tepdist.proof.pool import product
 from tepdist.proof.simplex.state import BASIC, FILL, SLOTS, UPDATES, Lp
@@ -48,7 +50,7 @@ def solve(lp: Lp, x: Any, enters: bool) -> None:
         if lp.voided[k] == ADDED:
             value = product(lp.eta_index, lp.eta_value, lp.eta_start[k], lp.eta_start[k + 1], x)
             x[first + k] = (x[first + k] - value) * lp.inverse_pivot[first + k]
-    lp.work += work + (lp.eta_start[lp.updates] + lp.spike_start[lp.updates] + 0) // 2
+    lp.work += work + (lp.eta_start[lp.updates] + lp.spike_start[lp.updates]) // 2
 
 
 @kernel_part
@@ -86,12 +88,12 @@ def solve_transposed(lp: Lp, y: Any) -> None:
         for e in range(lp.l_start[k], lp.l_start[k + 1]):
             value -= y[lp.l_index[e]] * lp.l_value[e]
         y[lp.l_row[k]] = value
-    lp.work += work + (lp.eta_start[lp.updates] + lp.spike_start[lp.updates] + 0) // 2 + lp.l_start[lp.l_count]
+    lp.work += work + (lp.eta_start[lp.updates] + lp.spike_start[lp.updates]) // 2 + lp.l_start[lp.l_count]
 
 
 @kernel_part
 def _pack(x: Any, size: int, index: Any, value: Any, start: int) -> int:
-    end = start + 0
+    end = np.int64(start)
     for i in range(size):
         index[end], value[end] = i, x[i]
         end += abs(x[i]) > TINY
@@ -116,7 +118,7 @@ def take_slot(lp: Lp, j: int, x: float, voided: int, pivot: float) -> None:
 @kernel_part
 def take_in_row(lp: Lp) -> None:
     """Extend the basis by the slack of the last row."""
-    i, end, activity = lp.rows - 1, lp.eta_start[lp.updates] + 0, 0.0
+    i, end, activity = lp.rows - 1, np.int64(lp.eta_start[lp.updates]), 0.0
     lp.slot[i] = lp.factored + lp.updates
     for k in range(lp.start[i], lp.start[i + 1]):
         j, lp.row[k] = lp.column[k], lp.slot[i]
@@ -127,4 +129,4 @@ def take_in_row(lp: Lp) -> None:
         else:
             activity += lp.value[k] * lp.x[j]
     lp.eta_start[lp.updates + 1], lp.spike_start[lp.updates + 1] = end, lp.spike_start[lp.updates]
-    take_slot(lp, lp.columns + i, activity, ADDED + 0 * i, -1.0)
+    take_slot(lp, lp.columns + i, activity, np.int64(ADDED), -1.0)

@@ -22,7 +22,8 @@ from tepdist.proof.simplex.dual import (
 from tepdist.proof.simplex.inverse import can_update, take_in_row
 from tepdist.proof.simplex.state import BASIC, ENTRIES, ROWS, Lp, add_entry, clear_rows, open_row, pop_rows
 
-GO_ON, LOAD, SAVE, TRIAL = range(4)
+GO_ON, TRIAL, LOAD, SAVE = range(4)
+"""Go on from the last solve; try a child of the saved node; begin from a basis; or only load one and save it."""
 IDLE = 4  # the field after a row's name
 
 
@@ -69,7 +70,7 @@ def solve_node(
 
     With a `first_cut` of 0 or more, the pool is searched from there before the first solve.
     """
-    trial, afresh = mode == TRIAL, mode == LOAD or mode == SAVE
+    trial, afresh = mode == TRIAL, mode >= LOAD
     if mode != GO_ON:
         _restrict(lp, model, all_, lower, upper, afresh)
     if afresh and not _reload(lp, model, all_, store, limits.most_idle):

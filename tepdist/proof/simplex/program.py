@@ -15,7 +15,9 @@ from tepdist.proof.parameters import TUNED, BranchAndCutParameters
 from tepdist.proof.program import NodeLP, OutOfTime, Solution
 from tepdist.proof.simplex.dual import OPTIMAL
 from tepdist.proof.simplex.node import GO_ON, LOAD, SAVE, TRIAL, Limits, Model, solve_node
-from tepdist.proof.simplex.state import AT_LOWER, BASIC, COLUMNS, ENTRIES, LP, ROWS, new_lp
+from tepdist.proof.simplex.state import AT_LOWER, BASIC, COLUMNS, ENTRIES, ROWS, new_lp
+
+MOST_PIVOTS = 20_000  # of one node, after which the simplex is taken to be cycling
 
 
 class Basis(NamedTuple):
@@ -37,7 +39,6 @@ class CompiledNodeLP(NodeLP):
     def __init__(self, relaxation: Relaxation, parameters: BranchAndCutParameters = TUNED) -> None:
         super().__init__(relaxation, parameters)
         rows, columns = self.lp.shape
-        self.failures = 0
         unit = np.where(self.column_unit > 1, _power_of_two(self.column_unit), 1.0)
         matrix = self.lp.matrix().multiply(unit).tocsr()
         largest = abs(matrix).max(axis=1).toarray().ravel()
@@ -56,13 +57,11 @@ class CompiledNodeLP(NodeLP):
             np.zeros(columns),
         )
         self._lp = lp = new_lp()
-        self._record = lp.base.view(LP, np.ndarray)[0]
-        lp.columns, self._status, self._weight = columns, lp.status, lp.weight
-        lp.lower[:columns], lp.upper[:columns] = self._model.bounds[:2]
-        self._proved, self._tallies = lp.proved[:columns], lp.base.view(np.ndarray).view(np.uint8)[:56].view(np.int64)
-        self._objective = lp.base.view(np.ndarray).view(np.uint8)[56:64].view(float)
+        self._status, self._weight, self._proved = lp["status"], lp["weight"], lp["proved"][:columns]
+        lp["columns"], lp["lower"][:columns], lp["upper"][:columns] = columns, *self._model.bounds[:2]
         self._cost_unit, self._offset = 1.0, self.lp.arrays.offset
-        self._mode, self._first_cut, self._tried, self._priced = LOAD, -1, None, math.nan
+        self._first_cut, self._priced = -1, math.nan  # where new cuts begin in the pool; the cutoff of the limits
+        self._tried: Basis | None = None  # the start that trials go back to
         basic, tight = self.relaxation.power_flow_basis(counts=True)
         status = np.repeat(np.array([AT_LOWER, BASIC], np.int8), [columns, rows])
         status[basic], status[columns + tight] = BASIC, AT_LOWER
@@ -70,20 +69,14 @@ class CompiledNodeLP(NodeLP):
         self.start_from(None)
 
     def start_from(self, start: Any) -> None:
-        columns = len(self._proved)
-        if start is None:
-            start = self._first
-        size = len(start.status)
-        self._tallies[0], self._status[:size], self._model.held[: len(start.held)] = (
-            size - columns,
-            start.status,
-            start.held,
-        )
-        self._weight[:size][start.status == BASIC] = start.weights
+        held, status, weights = start or self._first
+        self._lp["rows"], self._model.held[: len(held)] = self._fixed_rows + len(held), held
+        self._status[: len(status)] = status
+        self._weight[: len(status)][status == BASIC] = weights
         self._mode, self._tried = LOAD, None
 
     def warm_start(self) -> Any:
-        rows = int(self._tallies[0])
+        rows = int(self._lp["rows"])
         status = self._status[: rows + len(self._proved)].copy()
         weights = self._weight[: len(status)][status == BASIC].astype(np.float32)
         self._mode = LOAD
@@ -97,26 +90,21 @@ class CompiledNodeLP(NodeLP):
             arrays, unit, columns = self.lp.arrays, self._model.bounds[2], len(self._proved)
             costs = np.abs(arrays.cost * unit)
             self._cost_unit = float(_power_of_two(np.median(costs[costs > 0]))) if costs.any() else 1.0
-            self._lp.cost[:columns] = arrays.cost * unit / self._cost_unit
-            self._lp.least[:columns], self._lp.most[:columns] = arrays.implied / unit
-            self._lp.least[self._model.counts] = 0.0
+            self._lp["cost"][:columns] = arrays.cost * unit / self._cost_unit
+            self._lp["least"][:columns], self._lp["most"][:columns] = arrays.implied / unit
+            self._lp["least"][self._model.counts] = 0.0
 
     def solve(self, rounds: int = 0) -> Solution:
         tuned = self.parameters
         first_cut = self._first_cut if self._mode == GO_ON else -1
-        status, bound = self._solve(self._domain, self._mode, first_cut, rounds, tuned.mccormick_rounds, 20000)
+        rounds = max(rounds, int(first_cut >= 0))
+        status, bound = self._solve(self._domain, self._mode, first_cut, rounds, tuned.mccormick_rounds, MOST_PIVOTS)
         self._mode, self._first_cut = GO_ON, -1
         if bound >= self._cutoff:
             return Solution(self._cutoff)
-        if (
-            status == OPTIMAL
-            and bound >= self._objective[0] * self._cost_unit + self._offset - 1e-6 * abs(bound) - 1e-9
-        ):
+        claimed = self._lp["objective"] * self._cost_unit + self._offset
+        if status == OPTIMAL and bound >= claimed - 1e-6 * abs(claimed) - 1e-9:
             return Solution(bound, self._model.x.copy(), self._proved[self.new_circuits] * self._cost_unit)
-        self.failures += 1
-        self.why = getattr(self, "why", []) + [
-            (status, round(bound) if abs(bound) < 1e30 else bound, round(self._objective[0] * self._cost_unit))
-        ]
         self.start_from(None)
         super().start_from(None)
         super().enter(self._domain, self._cutoff)
@@ -129,16 +117,13 @@ class CompiledNodeLP(NodeLP):
             if self._solve(domain, SAVE, -1, 0, 0, 0)[0] != OPTIMAL:
                 return -math.inf
         tuned = self.parameters
-        status, bound = self._solve(child, TRIAL, -1, tuned.trial_rounds, 3, tuned.trial_pivots)
+        _, bound = self._solve(child, TRIAL, -1, 0, tuned.trial_rounds, tuned.trial_pivots)
         self._tried = start
         return min(bound, self._cutoff)
 
     def _take(self, x: Floats, first: int, most: int) -> bool:
         self._first_cut = first
         return self.pool.active > first
-
-    def stats(self):
-        return f"pivots={self._lp.pivots} rows={self._lp.rows} nnz={self._lp.start[self._lp.rows]} LU={self._lp.u_start[self._lp.factored]}+{self._lp.l_start[self._lp.l_count]} fail={self.failures} {getattr(self, 'why', [])[:4]}"
 
     def _solve(
         self, domain: Domain, mode: int, first_cut: int, rounds: int, more: int, pivots: int
@@ -147,13 +132,13 @@ class CompiledNodeLP(NodeLP):
             raise OutOfTime
         tuned, cutoff = self.parameters, (self._cutoff - self._offset) / self._cost_unit
         limits = Limits(rounds, more, tuned.cuts_per_round, pivots, tuned.fresh_for, tuned.most_idle, tuned.most_alike)
-        program = self._record, self._model, self.arcs, self.pool.store
+        program = self._lp, self._model, self.arcs, self.pool.store
         status, bound = solve_node.native(
             *program, domain.lower.ravel(), domain.upper.ravel(), mode, first_cut, cutoff, limits
         )
         self.lps += 1
-        spend(5e-5 + 1e-9 * int(self._tallies[6]))
-        self._tallies[6] = 0
+        spend(5e-5 + 1e-9 * int(self._lp["work"]))
+        self._lp["work"] = 0
         return status, bound * self._cost_unit + self._offset
 
 

@@ -24,7 +24,7 @@ BASIC, AT_LOWER, AT_UPPER, AT_ZERO, FIXED = 0, 1, -1, 2, 3
 NONE = 2**32 - 1
 
 Lp = Any
-"""A record of the type `LP`."""
+"""A record of the type `LP`. Compiled code reads its fields as attributes."""
 
 
 def _fields(kind: str, size: int, names: str) -> list[tuple[str, str, tuple[int, ...]]]:
@@ -74,7 +74,7 @@ LP = np.dtype(
 
 def new_lp() -> Lp:
     """Its pages take memory only once they are used."""
-    return np.zeros(1, LP).view(np.recarray)[0]
+    return np.zeros(1, LP)[0]
 
 
 @kernel_part

@@ -70,9 +70,8 @@ class QuickAnnealer:
             duals=np.empty(len(tableau.label)),
         )
         nearest = np.array([graph.nearest(bus) for bus in np.argsort(network.number).tolist()])
-        self._layout = Layout(
-            existing + searcher.lower[0], existing + study.upper, existing, operation.unit_cost, graph.length, nearest
-        )
+        limits = existing + searcher.lower[0], existing + study.upper, existing
+        self._layout = Layout(*limits, operation.unit_cost, graph.length, np.ones(corridors), nearest)
 
     def anneal(
         self,
@@ -82,11 +81,12 @@ class QuickAnnealer:
         progress: Callable[[int], float],
         guides: Sequence[Plan] = (),
         markup: Floats | float = 1.0,
+        focus: Floats | float = 1.0,
     ) -> tuple[int, Plan]:
         """As `anneal`, from a plan that holds, at costs times `markup`. Returns the moves made and the best plan."""
         parameters, network = self._searcher.parameters, self._operation.network
-        layout = self._layout._replace(price=self._layout.price * markup)
-        spare = (start[0] > self._searcher.lower[0]) * start[0]
+        layout = self._layout._replace(price=self._layout.price * markup, focus=self._layout.focus * focus)
+        spare = (start[0] > self._searcher.lower[0]) * start[0] * layout.focus
         cost = self._layout.price
         typical = float(cost @ spare / spare.sum() if spare.any() else cost.mean())
         weights = [parameters.quick_destroy.get(name, 0.0) * (name != "graft" or len(guides) > 0) for name in OPERATORS]

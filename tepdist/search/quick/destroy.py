@@ -22,6 +22,7 @@ class Layout(NamedTuple):
     existing: Floats
     price: Floats  # of a circuit; never 0
     length: Floats
+    focus: Floats  # a factor on the chance that a move begins here
     nearest: Ints  # [bus, rank]
 
 
@@ -60,6 +61,7 @@ def destroy(
             weight[k] = now[k] != guide[k]
         else:
             weight[k] = layout.length[k] * (now[k] > layout.least[k])
+        weight[k] *= layout.focus[k]
     corridor = pick(weight)
     if corridor < 0:
         return

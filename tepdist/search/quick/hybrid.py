@@ -22,7 +22,7 @@ TIE, FULL, BROKEN = 1e-6, 100.0, 1e6
 SHARE = 0.6
 """A repair builds wherever at least this share of the most is lacking."""
 
-SPARSE = 0.4
+SPARSE = 0.5
 """The share of its counted arithmetic that a pivot does here, where most rows have no entry."""
 
 TIES_WORTH = 0.5
