@@ -1,7 +1,6 @@
 """Numba for the hot loops, with a cache that is never stale and that a read-only install can use.
 
-Compiled functions avoid `:=`, which Numba fails on, and whole-array expressions, which are slow to compile. They
-cast arguments, constants too, since Numba compiles a subroutine again for each type and for each literal.
+Compiled functions avoid `:=`, which Numba fails on, and whole-array expressions, which are slow to compile.
 """
 
 import hashlib
@@ -15,7 +14,13 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+as_int = cast(Callable[[Any], int], np.int64)
+as_bool = cast(Callable[[Any], bool], np.bool_)
+"""Numba compiles a subroutine again for each type of argument, and for each literal, so its callers cast those."""
 
 _modules: set[str] = set()  # those that have compiled code
 _parts: list[Callable[..., Any]] = []  # of kernels, as far as Numba has yet to hear of them

@@ -44,8 +44,8 @@ def candidates_of(relaxation: Relaxation) -> Candidates:
         entry = state.period * len(relaxation.candidates) + np.arange(count)
         columns = np.vstack([state.flow, state.spare, angles]).T
         parts.append((entry, columns, lost, state.loses, state.existing, np.array(figures).T))
-    *whole, figures = (np.concatenate(column) for column in zip(*parts, strict=True))
-    return Candidates._make([*(np.ascontiguousarray(one, np.int64) for one in whole), np.ascontiguousarray(figures)])
+    *whole, real = (np.concatenate(column) for column in zip(*parts, strict=True))
+    return Candidates._make([*(np.ascontiguousarray(one, np.int64) for one in whole), np.ascontiguousarray(real)])
 
 
 @kernel_part

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from tepdist.problem.arrays import Floats, Ints
-from tepdist.problem.compiled import Kernel, kernel_part
+from tepdist.problem.compiled import Kernel, as_int, kernel_part
 from tepdist.problem.effort import spend
 from tepdist.proof.parameters import TUNED, BranchAndCutParameters
 from tepdist.proof.rows import Cuts, Row
@@ -36,7 +36,7 @@ class Store(NamedTuple):
 def product(index: Any, value: Any, start: int, end: int, x: Any) -> float:
     """Of a sparse row and `x`. It keeps two sums, so that one addition need not wait for the last."""
     even = odd = 0.0
-    for pair in range((np.int64(end) - np.int64(start)) >> 1):
+    for pair in range((as_int(end) - as_int(start)) >> 1):
         e = np.uint32(start + 2 * pair)
         even += value[e] * x[index[e]]
         odd += value[e + 1] * x[index[e + 1]]
@@ -130,7 +130,7 @@ def _violated(store: Store, x: Floats, most: int, most_alike: float) -> int:
 @Kernel
 def _add(store: Store, start: Ints, column: Ints, value: Floats, sides: Floats, used: float) -> None:
     for cut in range(len(sides)):
-        end = np.int64(store.start[store.tallies[COUNT]])
+        end = as_int(store.start[store.tallies[COUNT]])
         if end + start[cut + 1] - start[cut] <= len(store.value):
             for k in range(start[cut], start[cut + 1]):
                 store.column[end], store.value[end] = column[k], value[k]

@@ -91,7 +91,7 @@ class NodeLP:
         self._names, self._named = (np.zeros((MOST_ROWS * len(arcs.entry), width)) for width in (4, ROW_LENGTH + 1))
         self._losing, self._unrated = np.flatnonzero(arcs.loses), np.nonzero(np.isinf(arcs.figures[:, [3, 2]]))
         bounded = [self.new_circuits.ravel(), arcs.lost[self._losing], arcs.columns[self._unrated]]
-        self._bounded = np.concatenate(bounded).astype(np.int32)
+        self._bounded: Any = np.concatenate(bounded).astype(np.int32)
         self._bounds = bounds[:, self._bounded]
         self._domain = affordable(study, math.inf)
         self._cutoff, self._long, self._settled = math.inf, True, False
@@ -122,7 +122,7 @@ class NodeLP:
         counts = np.array(domain).reshape(2, -1)
         lost = np.minimum(counts[:, arcs.entry[self._losing]], arcs.loses[self._losing])
         stands = counts[1, arcs.entry[unrated]] > arcs.loses[unrated]
-        bounds = np.hstack([counts, lost, np.where(stands, [[0], [np.inf]], 0)])
+        bounds = np.hstack([counts, lost, np.where(stands, [[0.0], [np.inf]], 0)])
         changed = np.flatnonzero((bounds != self._bounds).any(axis=0))
         self.lp.set_bounds(self._bounded[changed], bounds[0, changed], bounds[1, changed])
         self._bounds = bounds

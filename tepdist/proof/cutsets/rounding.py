@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from tepdist.problem.compiled import kernel_part
+from tepdist.problem.compiled import as_int, kernel_part
 from tepdist.proof import pool
 from tepdist.proof.cutsets.graph import (
     ANCHOR,
@@ -104,7 +104,7 @@ def score_balance(graph: Graph, side: int) -> tuple[float, float]:
 def keep_balance(graph: Graph, divisor: float, store: Store, used: float) -> bool:
     """Write the set's cut, with sums made afresh."""
     arcs, terms, buses = graph.arcs, graph.terms, graph.buses
-    lack, end = 0.0, np.int64(store.start[store.tallies[pool.COUNT]])
+    lack, end = 0.0, as_int(store.start[store.tallies[pool.COUNT]])
     first = end
     for bus in range(buses.shape[1]):
         lack += buses[INSIDE, bus] * buses[LOAD, bus]

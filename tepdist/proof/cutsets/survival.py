@@ -8,7 +8,7 @@ If `b + L > 0` some circuit is built, and the greatest need among those is met, 
 
 import numpy as np
 
-from tepdist.problem.compiled import kernel_part
+from tepdist.problem.compiled import as_int, kernel_part
 from tepdist.proof import pool
 from tepdist.proof.cutsets.graph import (
     CIRCUITS,
@@ -90,10 +90,10 @@ def _circuits(intact: float, after: float, remainder: float) -> float:
 
 @kernel_part
 def keep_survival(graph: Graph, divisor: float, store: Store, used: float) -> bool:
-    buses, short, end = graph.buses, 0.0, np.int64(store.start[store.tallies[pool.COUNT]])
+    buses, short, end = graph.buses, 0.0, as_int(store.start[store.tallies[pool.COUNT]])
     for bus in range(buses.shape[1]):
         short += buses[INSIDE, bus] * buses[SHORT, bus]
-    intact, after = _lacks(graph, np.int64(0), short)
+    intact, after = _lacks(graph, as_int(0), short)
     if after < LEAST_REMAINDER_MW:
         return False
     remainder, divisor = remainder_of(intact if divisor < 0 else after, abs(divisor)), abs(divisor)

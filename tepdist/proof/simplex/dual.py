@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tepdist.problem.compiled import kernel_part
+from tepdist.problem.compiled import as_bool, as_int, kernel_part
 from tepdist.proof.simplex.factor import factorise
 from tepdist.proof.simplex.inverse import TINY, can_update, solve, solve_transposed, take_slot
 from tepdist.proof.simplex.state import AT_LOWER, AT_UPPER, AT_ZERO, BASIC, FIXED, Lp, add_column_to
@@ -63,7 +63,7 @@ def set_limits(lp: Lp, j: int, lower: float, upper: float) -> None:
         if lp.status[j] == BASIC:
             lp.basic_lower[lp.position[j]], lp.basic_upper[lp.position[j]] = lower, upper
         else:
-            place(lp, np.int64(j))
+            place(lp, as_int(j))
 
 
 @kernel_part
@@ -95,7 +95,7 @@ def pivot_until(lp: Lp, cutoff: float, most_pivots: int) -> int:
         if q < 0:
             return INFEASIBLE
         add_column_to(lp, q, 1.0, lp.entering)
-        solve(lp, lp.entering, np.bool_(True))
+        solve(lp, lp.entering, as_bool(True))
         if abs(sign * lp.entering[r] - lp.alpha[q]) > 1e-6 * abs(lp.alpha[q]) + 1e-10:
             return UNFINISHED if lp.updates else FAILED
         _exchange(lp, r, q, sign, goal)
@@ -126,7 +126,7 @@ def _move(lp: Lp, j: int, x: float) -> None:
 
 @kernel_part
 def follow_moves(lp: Lp) -> None:
-    solve(lp, lp.moved, np.bool_(False))
+    solve(lp, lp.moved, as_bool(False))
     for i in range(lp.factored + lp.updates):
         lp.basic_x[i] += lp.moved[i]
         lp.moved[i] = 0.0
@@ -160,7 +160,7 @@ def _ratio_test(lp: Lp, shortfall: float) -> int:
                 tied += 1
                 shortfall -= abs(lp.alpha[j]) * (lp.upper[j] - lp.lower[j])
                 if abs(lp.alpha[j]) > largest:
-                    q, largest = np.int64(j), abs(lp.alpha[j])
+                    q, largest = as_int(j), abs(lp.alpha[j])
         lp.work += 5 * count
         if tied == flipped:  # not a number
             break
@@ -168,7 +168,7 @@ def _ratio_test(lp: Lp, shortfall: float) -> int:
             for k in range(flipped):
                 j = lp.candidates[k]
                 lp.status[j] = -lp.status[j]
-                _move(lp, np.int64(j), lp.lower[j] if lp.status[j] == AT_LOWER else lp.upper[j])
+                _move(lp, as_int(j), lp.lower[j] if lp.status[j] == AT_LOWER else lp.upper[j])
             if flipped:
                 follow_moves(lp)
             return q
@@ -183,7 +183,7 @@ def _exchange(lp: Lp, r: int, q: int, sign: float, goal: float) -> None:
     for i in range(m):
         lp.tau[i] = sign * lp.rho[i]
         norm += lp.rho[i] * lp.rho[i]
-    solve(lp, lp.tau, np.bool_(False))
+    solve(lp, lp.tau, as_bool(False))
 
     pivot, count = column[r], 0
     step = (lp.basic_x[r] - goal) / pivot

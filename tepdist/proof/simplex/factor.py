@@ -1,8 +1,6 @@
 """The basis as L U: singletons, then a Markowitz search of the nucleus. A basic variable takes its pivot's row."""
 
-import numpy as np
-
-from tepdist.problem.compiled import kernel_part
+from tepdist.problem.compiled import as_int, kernel_part
 from tepdist.proof.simplex.state import AT_LOWER, BASIC, FILL, NUCLEUS, ROWS, Lp
 
 DONE = -(10**6)  # the count of a row or column that has its pivot
@@ -45,7 +43,7 @@ def _gather(lp: Lp) -> int:
     for i in range(lp.rows):
         lp.b_start[i] = n
         if lp.status[lp.columns + i] == BASIC:
-            u = np.int64(lp.u_start[lp.factored])
+            u = as_int(lp.u_start[lp.factored])
             for k in range(lp.start[i], lp.start[i + 1]):
                 lp.u_index[u], lp.u_value[u] = lp.local[lp.column[k]], lp.value[k]
                 u += lp.status[lp.column[k]] == BASIC
@@ -92,13 +90,13 @@ def _column_singletons(lp: Lp, size: int) -> None:
         waiting += lp.column_count[c] == 1
     while waiting:
         waiting -= 1
-        c = np.int64(lp.queue[waiting])
+        c = as_int(lp.queue[waiting])
         for k in range(lp.bt_start[c], lp.bt_start[c + 1]):
-            i = np.int64(lp.bt_index[k])
+            i = as_int(lp.bt_index[k])
             if lp.row_count[i] > 0 and abs(lp.bt_value[k]) > SMALLEST_PIVOT:
-                u = np.int64(lp.u_start[lp.factored])
+                u = as_int(lp.u_start[lp.factored])
                 for e in range(lp.b_start[i], lp.b_start[i + 1]):
-                    other = np.int64(lp.b_index[e])
+                    other = as_int(lp.b_index[e])
                     if other != c:
                         lp.u_index[u], lp.u_value[u], lp.queue[waiting] = other, lp.b_value[e], other
                         u += 1
@@ -116,13 +114,13 @@ def _row_singletons(lp: Lp) -> None:
         waiting += lp.row_count[i] == 1
     while waiting:
         waiting -= 1
-        i = np.int64(lp.queue[waiting])
+        i = as_int(lp.queue[waiting])
         for k in range(lp.b_start[i], lp.b_start[i + 1]):
-            c = np.int64(lp.b_index[k])
+            c = as_int(lp.b_index[k])
             if lp.column_count[c] > 0 and abs(lp.b_value[k]) > SMALLEST_PIVOT:
-                end = np.int64(lp.l_start[lp.l_count])
+                end = as_int(lp.l_start[lp.l_count])
                 for e in range(lp.bt_start[c], lp.bt_start[c + 1]):
-                    other = np.int64(lp.bt_index[e])
+                    other = as_int(lp.bt_index[e])
                     if other != i and lp.row_count[other] > 0:
                         lp.l_index[end], lp.l_value[end] = other, lp.bt_value[e] / lp.b_value[k]
                         end += 1
@@ -130,7 +128,7 @@ def _row_singletons(lp: Lp) -> None:
                         lp.queue[waiting] = other
                         waiting += lp.row_count[other] == 1
                 _eliminated(lp, i, end)
-                _pivoted(lp, i, c, lp.b_value[k], np.int64(lp.u_start[lp.factored]))
+                _pivoted(lp, i, c, lp.b_value[k], as_int(lp.u_start[lp.factored]))
                 break
 
 
@@ -154,7 +152,7 @@ def _nucleus(lp: Lp, size: int) -> bool:
         i, in_row[a] = lp.nucleus_row[a], 0
         for k in range(lp.b_start[i], lp.b_start[i + 1]):
             if lp.column_count[lp.b_index[k]] > 0:
-                b = np.int64(lp.local[lp.b_index[k]])
+                b = as_int(lp.local[lp.b_index[k]])
                 lp.dense[a * width + b] = lp.b_value[k]
                 lp.in_row[a * width + in_row[a]], lp.in_column[b * height + in_column[b]] = b, a
                 in_row[a] += 1
@@ -172,13 +170,13 @@ def _nucleus(lp: Lp, size: int) -> bool:
                 at, fewest = k, in_column[lp.waiting[k]]
                 if fewest <= least:
                     break
-        b, least = np.int64(lp.waiting[at]), fewest
+        b, least = as_int(lp.waiting[at]), fewest
         lp.waiting[at] = lp.waiting[left - 1]
         largest, pivot, shortest = 0.0, -1, width + 1
         for k in range(b * height, b * height + fewest):
             largest = max(largest, abs(lp.dense[lp.in_column[k] * width + b]))
         for k in range(b * height, b * height + fewest):
-            a = np.int64(lp.in_column[k])
+            a = as_int(lp.in_column[k])
             e = a * width
             while lp.in_row[e] != b:
                 e += 1
@@ -191,9 +189,9 @@ def _nucleus(lp: Lp, size: int) -> bool:
                 lp.dense[lp.in_column[k] * width + b] = 0.0
             continue
 
-        first = u = np.int64(lp.u_start[lp.factored])
+        first = u = as_int(lp.u_start[lp.factored])
         for k in range(shortest):
-            other = np.int64(lp.in_row[pivot * width + k])
+            other = as_int(lp.in_row[pivot * width + k])
             e = other * height
             while lp.in_column[e] != pivot:
                 e += 1
@@ -201,16 +199,16 @@ def _nucleus(lp: Lp, size: int) -> bool:
             lp.in_column[e] = lp.in_column[other * height + in_column[other]]
             lp.u_index[u], lp.u_value[u], lp.dense[pivot * width + other] = other, lp.dense[pivot * width + other], 0.0
             u += abs(lp.u_value[u]) > 1e-14
-        value, end = lp.dense[pivot * width + b], np.int64(lp.l_start[lp.l_count])
+        value, end = lp.dense[pivot * width + b], as_int(lp.l_start[lp.l_count])
         for k in range(b * height, b * height + fewest):
-            a = np.int64(lp.in_column[k])
+            a = as_int(lp.in_column[k])
             times, lp.dense[a * width + b] = lp.dense[a * width + b] / value, 0.0
             if a == pivot or abs(times) < 1e-14:
                 continue
             lp.l_index[end], lp.l_value[end] = lp.nucleus_row[a], times
             end += 1
             for e in range(first, u):
-                other = np.int64(lp.u_index[e])
+                other = as_int(lp.u_index[e])
                 was = lp.dense[a * width + other]
                 if was == 0:
                     lp.in_row[a * width + in_row[a]], lp.in_column[other * height + in_column[other]] = other, a
@@ -219,8 +217,8 @@ def _nucleus(lp: Lp, size: int) -> bool:
                 lp.dense[a * width + other] = was - times * lp.u_value[e] + CANCELLED
         for e in range(first, u):
             lp.u_index[e] = lp.nucleus_column[lp.u_index[e]]
-        _eliminated(lp, np.int64(lp.nucleus_row[pivot]), end)
-        _pivoted(lp, np.int64(lp.nucleus_row[pivot]), np.int64(lp.nucleus_column[b]), value, u)
+        _eliminated(lp, as_int(lp.nucleus_row[pivot]), end)
+        _pivoted(lp, as_int(lp.nucleus_row[pivot]), as_int(lp.nucleus_column[b]), value, u)
         lp.work += 3 * (fewest + 4) * (shortest + 4) + at
     return True
 
@@ -231,7 +229,7 @@ def _finish(lp: Lp) -> None:
     m = lp.rows
     for k in range(m):
         i, c = lp.pivot_row[k], lp.pivot_column[k]
-        lp.basic[i] = lp.kernel[c] + (lp.kernel[c] == lp.columns) * np.int64(i)
+        lp.basic[i] = lp.kernel[c] + (lp.kernel[c] == lp.columns) * as_int(i)
         lp.position[lp.basic[i]], lp.local[c], lp.ut_start[k + 2] = i, k, 0
     lp.ut_start[0] = lp.ut_start[1] = 0
     for e in range(lp.u_start[m]):

@@ -6,9 +6,7 @@ of the variable that leaves, by an inverse pivot of 0. So nothing is ever taken 
 
 from typing import Any
 
-import numpy as np
-
-from tepdist.problem.compiled import kernel_part
+from tepdist.problem.compiled import as_int, kernel_part
 from tepdist.proof.pool import product
 from tepdist.proof.simplex.state import BASIC, FILL, SLOTS, UPDATES, Lp
 
@@ -93,7 +91,7 @@ def solve_transposed(lp: Lp, y: Any) -> None:
 
 @kernel_part
 def _pack(x: Any, size: int, index: Any, value: Any, start: int) -> int:
-    end = np.int64(start)
+    end = as_int(start)
     for i in range(size):
         index[end], value[end] = i, x[i]
         end += abs(x[i]) > TINY
@@ -118,7 +116,7 @@ def take_slot(lp: Lp, j: int, x: float, voided: int, pivot: float) -> None:
 @kernel_part
 def take_in_row(lp: Lp) -> None:
     """Extend the basis by the slack of the last row."""
-    i, end, activity = lp.rows - 1, np.int64(lp.eta_start[lp.updates]), 0.0
+    i, end, activity = lp.rows - 1, as_int(lp.eta_start[lp.updates]), 0.0
     lp.slot[i] = lp.factored + lp.updates
     for k in range(lp.start[i], lp.start[i + 1]):
         j, lp.row[k] = lp.column[k], lp.slot[i]
@@ -129,4 +127,4 @@ def take_in_row(lp: Lp) -> None:
         else:
             activity += lp.value[k] * lp.x[j]
     lp.eta_start[lp.updates + 1], lp.spike_start[lp.updates + 1] = end, lp.spike_start[lp.updates]
-    take_slot(lp, lp.columns + i, activity, np.int64(ADDED), -1.0)
+    take_slot(lp, lp.columns + i, activity, as_int(ADDED), -1.0)

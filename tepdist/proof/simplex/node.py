@@ -6,7 +6,7 @@ import numpy as np
 
 from tepdist.models.duality import NOISE, ROUND_OFF
 from tepdist.problem.arrays import Flags, Floats, Ints
-from tepdist.problem.compiled import Kernel, kernel_part
+from tepdist.problem.compiled import Kernel, as_int, kernel_part
 from tepdist.proof.mccormick import ROW_LENGTH, Candidates, violated_rows, write_row
 from tepdist.proof.pool import CLOCK, SIDE, USED, Store, choose_violated, position_of
 from tepdist.proof.simplex.dual import (
@@ -182,7 +182,7 @@ def _push(lp: Lp, model: Model, all_: Candidates, store: Store, name: Floats) ->
         store.figures[USED, cut] = store.tallies[CLOCK]
         open_row(lp, store.figures[SIDE, cut], np.inf)
         for k in range(store.start[cut], store.start[cut + 1]):
-            j = np.int64(store.column[k])
+            j = as_int(store.column[k])
             if not _is_gone(lp, j):
                 add_entry(lp, j, store.value[k] * unit[j])
     else:
