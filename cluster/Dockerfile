@@ -13,5 +13,5 @@ RUN pip install --no-cache-dir /src "ray[default]==2.61.0" && rm -rf /src
 RUN useradd --create-home --uid 1000 planner
 USER planner
 WORKDIR /home/planner
-RUN python -m tepdist.methods.precompile
+RUN python -m tepdist.precompile
 ENV RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=disabled:

@@ -31,7 +31,7 @@ def make_run(job: Job, source: str) -> Run:
 
 
 def _tepdist(job: Job, source: str, scratch: Path) -> Run:
-    subprocess.run([sys.executable, "-P", "-m", "tepdist.methods.precompile"], check=True)
+    subprocess.run([sys.executable, "-P", "-m", "tepdist.precompile"], check=True)
     command = [TEPDIST, "solve", source, *job.subject.flags, f"--time-limit={job.seconds}", f"--seed={job.seed}"]
     command += [f"--target={job.target}"] if job.target else []
     printed, usage = measured([*command, "--json", f"--out={scratch / 'run'}"])

@@ -22,7 +22,7 @@ from tepdist.api.options import (
 )
 from tepdist.api.plans import PlanSource, alternatives_from, plan_from, starts_from
 from tepdist.formats.cases import Source, read_case
-from tepdist.methods.precompile import precompile
+from tepdist.precompile import precompile
 from tepdist.problem.case import Amendments, Case
 from tepdist.problem.errors import InputError
 from tepdist.problem.study import Model, Objective, Security

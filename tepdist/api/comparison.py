@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from tepdist.api.methods import planner_maker
 from tepdist.api.options import DefaultTime, Duration, address_of, settings_of, workers_of
-from tepdist.methods.precompile import precompile
+from tepdist.precompile import precompile
 from tepdist.problem.errors import InputError
 from tepdist.problem.study import Study
 from tepdist.runtime.invocation import Invocation, counted_workers

@@ -5,6 +5,9 @@ from dataclasses import dataclass, replace
 from tepdist.problem.study import Study
 from tepdist.proof.benders.parameters import BendersParameters
 
+FEW_CELLS = 200
+"""Assets times states times outages, up to which a tiny study is proved sooner than Numba can be loaded."""
+
 
 @dataclass(frozen=True)
 class BranchAndCutParameters:
@@ -71,7 +74,8 @@ class BranchAndCutParameters:
     most_nodes: int = 800_000  # 16 MB on disk
 
     def compiles(self, study: Study) -> bool:
-        return not study.tiny if self.compiled is None else self.compiled
+        large = not study.tiny or len(study.assets) * len(study.states) * len(study.outages) > FEW_CELLS
+        return large if self.compiled is None else self.compiled
 
 
 TUNED = BranchAndCutParameters()

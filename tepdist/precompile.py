@@ -1,6 +1,6 @@
 """Compiles the hot loops once after an install, so that no run spends its time limit on that.
 
-`python -m tepdist.methods.precompile` does the same, for an image or a host that should be ready beforehand.
+`python -m tepdist.precompile` does the same, for an image or a host that should be ready beforehand.
 """
 
 import hashlib
@@ -18,27 +18,23 @@ import numpy as np
 from tepdist.problem.case import Buses, Case, Corridors
 from tepdist.problem.compiled import cache_folder
 from tepdist.problem.study import Study
+from tepdist.proof.parameters import TUNED, BranchAndCutParameters
 from tepdist.search.parameters import SearchParameters
 
-PACKAGE = Path(__file__).parents[1]
-PARTS = ("dispatch", "repair", "hourly")
-"""They take about as long as each other, in a process each. Only a study with snapshots needs the last."""
-
-PROOF = ("nodes", "cuts")
+PACKAGE = Path(__file__).parent
+SEARCH, PROOF, HOURLY = ("dispatch", "repair"), ("nodes", "cuts"), "hourly"
+"""Each part is compiled in a process of its own."""
 
 MOVES = "moves"
-"""The part that calls the first two, and so is compiled after them."""
+"""The part that calls those of the search, and so is compiled after them."""
 
 _log = logging.getLogger("tepdist.compiling")
 
 
 def precompile(study: Study | None = None) -> float:
     """Returns the seconds that it took. Whatever it leaves undone is compiled when it is first called."""
-    if study is not None and study.tiny:
+    if not (wanted := _needed(study)):
         return 0.0
-    quick = study is None or SearchParameters().is_quick(study)
-    wanted = PARTS if study is None else PARTS[:2] * (study.exact or quick) + PARTS[2:] * study.by_snapshots
-    wanted += (MOVES,) * quick + PROOF
     patterns = "network/*.py", "operation/**/*.py", "search/relief.py", "search/quick/*.py", "proof/**/*.py"
     sources = sorted(path for pattern in patterns for path in PACKAGE.glob(pattern))
     code = b"".join(map(Path.read_bytes, sources)) + f"{sys.version}{version('numba')}".encode()
@@ -50,16 +46,27 @@ def precompile(study: Study | None = None) -> float:
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(PACKAGE.parent), *filter(None, sys.path)])}
     quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
     with ExitStack() as stack, suppress(OSError):
-        for stage in (set(missing) - {MOVES}, set(missing) & {MOVES}):
-            processes = {}
-            for part in stage:
-                command = [sys.executable, "-P", "-m", "tepdist.methods.precompile", part]
-                processes[part] = stack.enter_context(subprocess.Popen(command, env=environment, **quiet))  # type: ignore[call-overload]
-                stack.callback(processes[part].kill)
-            for part, process in processes.items():
-                if not process.wait():
-                    marks[part].touch()
+        processes: dict[str, subprocess.Popen[bytes]] = {}
+        for part in missing:
+            for first in processes.keys() & SEARCH if part == MOVES else ():
+                processes[first].wait()
+            command = [sys.executable, "-P", "-m", "tepdist.precompile", part]
+            processes[part] = stack.enter_context(subprocess.Popen(command, env=environment, **quiet))  # type: ignore[call-overload]
+            stack.callback(processes[part].kill)
+        for part, process in processes.items():
+            if not process.wait():
+                marks[part].touch()
     return time.monotonic() - began
+
+
+def _needed(study: Study | None) -> tuple[str, ...]:
+    if study is None:
+        return *SEARCH, *PROOF, HOURLY, MOVES
+    proof = PROOF * TUNED.compiles(study)
+    if study.tiny:
+        return proof
+    quick = SearchParameters().is_quick(study)
+    return SEARCH * (study.exact or quick) + proof + (HOURLY,) * study.by_snapshots + (MOVES,) * quick
 
 
 def _compile(part: str) -> None:
@@ -81,7 +88,7 @@ def _compile(part: str) -> None:
     operation, plan, none = searcher.operation, np.ones((1, 1), np.int64), np.zeros(0, np.int64)
     assert isinstance(operation, DcOperation)
     network, (controls,) = operation.network, operation.controls
-    if part == "hourly":
+    if part == HOURLY:
         dispatcher = Dispatcher(searcher.study)
         dispatcher.operated(plan, plan[0] - 1)
     elif part == MOVES:
@@ -104,7 +111,6 @@ def _compile_proof(study: Study, part: str) -> None:
     from tepdist.proof.branching import PseudoCosts
     from tepdist.proof.costs import affordable
     from tepdist.proof.memory import node_lp
-    from tepdist.proof.parameters import BranchAndCutParameters
     from tepdist.proof.program import NodeLP
     from tepdist.proof.rows import Cuts
 
