@@ -15,13 +15,17 @@ class SchedulerParameters:
     """A gain is the fall in the logarithm of the gap, so 0.7 for halving it.
 
     A subsolver's score is its weight times `hope` plus its recent gains, both times its goal's `worth`. Each goal gets
-    its `least` share of the time, split by weight, and the rest goes by score.
+    its `least` share of the time, split by weight, and the rest goes by score. A planner's weights fade once it has
+    gained nothing for long.
     """
 
     least: dict[str, float] = field(default_factory=lambda: {"plans": 0.1, "bound": 0.2})
     worth: dict[str, float] = field(default_factory=lambda: {"plans": 10.0, "bound": 1.0})
     hope: float = 0.01
     memory: float = 0.3  # a gain fades by a factor of e in this share of the time so far
+    patience: float = 2.0  # times the seconds up to its last gain and `grace`, for which a planner keeps its weights
+    grace: float = 5.0
+    faded: float = 0.15  # of those weights, what it keeps for ever
     most_owed: float = 20.0  # seconds for each worker; older debts are forgotten, so that new shares soon take effect
     head_start: float = 0.0  # seconds for the bound, before any plan is sought
 
@@ -31,6 +35,7 @@ class _Account:
     planner: Planner
     subsolver: Subsolver
     gain: float = 0.0
+    gained_at: float = 0.0  # the seconds that had been spent at its planner's last gain
     owed: float = 0.0  # the seconds by which it is behind its share
     usual: float = 0.5  # the length of its last task
     idle: bool = False  # it had no task when last asked
@@ -98,6 +103,8 @@ class Scheduler(Planner):
         if cost < math.inf:
             before, after = (max(c - b, OPTIMAL_GAP * cost, 1e-12) for c, b in ((cost, bound), self._credited))
             account.gain += math.log(before / after)
+            for other in self._accounts if after < before else ():
+                other.gained_at = self._spent if other.planner is account.planner else other.gained_at
         if account.subsolver.goal == "plans" and not self._searched:
             self._searched, seconds = True, min(seconds, charged)
         account.usual = seconds
@@ -137,6 +144,7 @@ class Scheduler(Planner):
             learnt = dict(zip(saved["name"], zip(saved["gain"], saved["usual"], strict=True), strict=True))
             for account in self._accounts:
                 account.gain, account.usual = learnt.get(account.subsolver.name, (account.gain, account.usual))
+                account.gained_at = self._spent
 
     def _lists(self, planner: Planner) -> bool:
         return any(planner is lister for lister in self._listers)
@@ -150,16 +158,22 @@ class Scheduler(Planner):
             self.listed_all = all(lister.listed_all for lister in self._listers)
             self.listing = not self.listed_all and (self._incumbent < math.inf or self.bound < math.inf)
 
+    def _freshness(self, account: _Account) -> float:
+        parameters = self.parameters
+        granted = parameters.patience * (account.gained_at + parameters.grace * self._workers)
+        return max(granted / max(self._spent, granted), parameters.faded) if self._incumbent < math.inf else 1.0
+
     def _charge(self, charged: _Account, seconds: float) -> None:
         """Every subsolver that has work is owed its share of this time, and one has had all of it."""
         parameters, most = self.parameters, self.parameters.most_owed * self._workers
         accounts = [one for one in self._accounts if not one.resting and not self._lists(one.planner)] or [charged]
         goals = [one.subsolver.goal for one in accounts]
-        totals = {goal: sum(one.subsolver.weight for one in accounts if one.subsolver.goal == goal) for goal in goals}
-        parts = [one.subsolver.weight / totals[one.subsolver.goal] for one in accounts]
+        weights = [one.subsolver.weight * self._freshness(one) for one in accounts]
+        totals = {goal: sum(w for w, its in zip(weights, goals, strict=True) if its == goal) for goal in goals}
+        parts = [weight / totals[goal] for weight, goal in zip(weights, goals, strict=True)]
         floors = [part * parameters.least[goal] for part, goal in zip(parts, goals, strict=True)]
         scores = [
-            parameters.worth[goal] * (part * parameters.hope + one.gain)
+            parameters.worth[goal] * (part * parameters.hope * self._freshness(one) + one.gain)
             for one, part, goal in zip(accounts, parts, goals, strict=True)
         ]
         for account, floor, score in zip(accounts, floors, scores, strict=True):

@@ -108,6 +108,7 @@ class Standing:
     bound: float = 0.0
     workers: int = 1
     seconds_left: float = math.inf
+    worker: int = 0  # the one that will run the next task, with what it has `kept`
 
     @property
     def incumbent(self) -> float:

@@ -74,6 +74,7 @@ class _Exploration:
         self.program = self.memory.prepare(task.outages, self.cutoff, self.tuned)
         self.program.seconds_left, self.program.lps = worker.seconds_left, 0
         self.program.take_cuts(task.cuts)
+        self.memory.front = float(task.bounds.min())
         if self.tuned.benders and (best := worker.best) is not None:
             self.program.learn_from(best)
 
@@ -160,7 +161,7 @@ class _Exploration:
         program.enter(domain, self.cutoff)
         self.memory.interrupted, program.at_root = path, not path
         try:
-            first = program.solve(self.tuned.pool_rounds + 2 * (len(steps) > STEP.size))
+            first = program.solve(self.tuned.cold_rounds if len(steps) > STEP.size else self.tuned.pool_rounds)
             solution = self._tighten(node, first) if path else self._tighten_root(node, domain, first)
         except OutOfTime as stop:
             self._raise(node, stop.bound)
@@ -236,6 +237,9 @@ class _Exploration:
             domain, counts, mismatch, program.rating_mw, bound, self.cutoff, strong_branch
         )
         if branch:
+            branch = branch._replace(
+                bounds=(max(branch.bounds[0], self.bounds[node]), max(branch.bounds[1], self.bounds[node]))
+            )
             self.memory.remember(path, solved._replace(branch=branch))
             return branch
         return self._settle(domain, nearest, mismatch + np.abs(counts - nearest), bound)

@@ -145,7 +145,8 @@ class Frontier(Planner):
         room = max(self.tree.most_nodes // (2 * standing.workers), tuned.least_nodes_returned)
         most = min(tuned.most_nodes_lent, room // 8, 1 + int(seconds * (self.solved + 1) / (self.spent + 0.01)))
         shares = max(standing.workers - len(self.running), 1)
-        paths, bounds = self.tree.lend(self.tasks, self.cutoff, most, shares)
+        handicap = tuned.handicap * (self.cutoff - self._waiting) if self.cutoff < math.inf else 0.0
+        paths, bounds = self.tree.lend(self.tasks, self.cutoff, most, shares, standing.worker, handicap)
         self._waiting = self.tree.bound.min()
         if not paths:
             return None

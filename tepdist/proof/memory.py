@@ -1,7 +1,6 @@
 """What a worker keeps from one proof task to the next."""
 
 import math
-from collections import OrderedDict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -31,13 +30,14 @@ class SolvedNode(NamedTuple):
 
 
 class Memory:
-    """A worker's program, and the nodes that it solved last. Losing either costs only time."""
+    """A worker's program, and the solved nodes that it will need soonest. Losing either costs only time."""
 
     def __init__(self, study: Study) -> None:
         self.study, self.cutoff, self.size = study, math.inf, 0.0
         self.program: Any = None  # a `NodeLP` or a `MasterLP`
         self._made_for: Any = None
-        self.solved: OrderedDict[Path, SolvedNode] = OrderedDict()
+        self.solved: dict[Path, SolvedNode] = {}  # oldest first
+        self.front = 0.0  # the least bound of a node that may still come here
         self.interrupted: Path | None = None  # the node whose LP a task left unfinished in the program
         self.root_bounds: list[float] = []  # after each round of cuts so far
 
@@ -63,14 +63,22 @@ class Memory:
         """The smallest remembered node that contains this one, and the steps from there."""
         for length in range(len(path), -1, -STEP.size):
             if solved := self.solved.get(path[:length]):
-                self.solved.move_to_end(path[:length])
                 return solved, path[length:]
         return None, path
 
     def remember(self, path: Path, solved: SolvedNode) -> None:
         self.solved[path] = solved
         if len(self.solved) > self.size:
-            del self.solved[next(oldest for oldest in self.solved if oldest)]  # the root serves every node
+            older = [one for one in self.solved if one][: 9 * len(self.solved) // 10]  # the root serves every node
+            older.sort(key=self._needed_at, reverse=True)
+            for one in older[: len(older) // 5 + 1]:
+                del self.solved[one]
+
+    def _needed_at(self, path: Path) -> float:
+        """Nodes are solved by their bounds, so the least of those of its open children says when one is next used."""
+        solved = self.solved[path]
+        bounds = solved.branch.bounds if solved.branch else ()
+        return min((bound for bound in bounds if bound >= self.front), default=math.inf)
 
     def _forget(self) -> None:
         self.solved.clear()

@@ -23,10 +23,11 @@ class BranchAndCutParameters:
     most_nodes_lent: int = 2000  # to one task
     least_nodes_returned: int = 400  # that a task has room for, however many workers share the tree
     most_starts: int = 3  # relaxed plans that a task returns for the search to repair
-    remembered_bytes: float = 120e6  # of solved nodes, on each worker
+    remembered_bytes: float = 300e6  # of solved nodes, on each worker
 
     # Node selection
     diving_share: float = 0.05  # of the nodes solved, once a plan is known
+    handicap: float = 0.06  # of the gap; a worker takes its own nodes first, unless others are lower by this
     near_front: float = 0.1  # of the gap; a child this near the least bound is solved straight after its parent
 
     # Branching
@@ -42,6 +43,7 @@ class BranchAndCutParameters:
     short_iterations: int = 400  # of a warm start, before it is worth setting up edge weights
     mccormick_rounds: int = 20
     pool_rounds: int = 2
+    cold_rounds: int = 4  # in their place, for a node whose parent is not remembered
     cuts_per_round: int = 10
     most_idle: int = 1  # generations of nodes that a slack row is passed down
     rows_for_early_outages: int = 2500  # a larger LP takes in an outage only when a whole plan fails it
@@ -71,7 +73,7 @@ class BranchAndCutParameters:
     cuts_shared: int = 1000  # by the frontier
 
     # The frontier
-    most_nodes: int = 800_000  # 16 MB on disk
+    most_nodes: int = 3_000_000  # 60 MB on disk
 
     def compiles(self, study: Study) -> bool:
         large = not study.tiny or len(study.assets) * len(study.states) * len(study.outages) > FEW_CELLS

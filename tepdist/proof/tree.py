@@ -12,6 +12,7 @@ from tepdist.proof.parameters import TUNED
 
 Nodes = NDArray[np.signedinteger]
 MOST_MERGES = 20  # passes at a time, each of which merges a third of the outermost branches
+TASKS_AHEAD = 12  # of the lowest nodes, among which a worker takes its own first
 MOST_INTERLEAVED = 8  # tasks that share out one run of low nodes; more would mean sorting the whole frontier
 
 
@@ -29,20 +30,30 @@ class Tree:
     def __init__(self, bound: float = 0.0, most_nodes: int = TUNED.most_nodes) -> None:
         self.parent, self.steps = np.zeros(1, np.int32), np.zeros((1, 2), np.int32)
         self.bound = np.array([bound])  # inf for all but the open leaves that wait for a task
+        self.maker = np.zeros(1, np.int32)  # the worker that made each node, and may remember its parent
         self.lent: dict[int, tuple[Nodes, Floats]] = {}  # the leaves of each running task, with their bounds
         self.most_nodes, self._tidy_at = most_nodes, min(most_nodes, 1000)
 
-    def lend(self, task: int, cutoff: float, most: int, shares: int) -> tuple[list[Path], Floats]:
-        """Hand out up to `most` of the lowest nodes, leaving like ones for `shares - 1` other tasks."""
+    def lend(
+        self, task: int, cutoff: float, most: int, shares: int, worker: int = 0, handicap: float = 0.0
+    ) -> tuple[list[Path], Floats]:
+        """Hand out up to `most` of the lowest nodes, leaving like ones for `shares - 1` other tasks.
+
+        A node that another worker made counts as higher: by the `handicap`, or by enough to fill some more tasks.
+        """
         waiting = np.flatnonzero(self.bound < cutoff)[::-1]
+        height = self.bound[waiting]
+        if len(waiting) > (ahead := TASKS_AHEAD * most):
+            handicap = min(handicap, np.partition(height, ahead)[ahead] - height.min())
+        height += handicap * (self.maker[waiting] != worker)
         most, shares = min(most, math.ceil(len(waiting) / shares)), min(shares, MOST_INTERLEAVED)
         if len(waiting) > most * shares:
-            level = np.partition(self.bound[waiting], most * shares)[most * shares]
-            waiting = waiting[self.bound[waiting] <= level]
-        leaves = waiting[np.argsort(self.bound[waiting], kind="stable")[: most * shares : shares]]
+            low = height <= np.partition(height, most * shares)[most * shares]
+            waiting, height = waiting[low], height[low]
+        leaves = waiting[np.argsort(height, kind="stable")[: most * shares : shares]]
         bounds = self.bound[leaves]
         if len(leaves):
-            self.lent[task] = leaves, bounds
+            self.lent[task], self.maker[leaves] = (leaves, bounds), worker
             self.bound[leaves] = math.inf
         return self._paths(leaves), bounds
 
@@ -57,6 +68,7 @@ class Tree:
         self.bound = np.concatenate([self.bound, growth.bound[len(leaves) :]])
         self.parent = np.concatenate([self.parent, nodes[growth.parent]])
         self.steps = np.concatenate([self.steps, growth.steps], dtype=np.int32)
+        self.maker = np.append(self.maker, np.full(len(growth.parent), self.maker[leaves[0]]))
         if len(self.bound) > self._tidy_at:
             self.bound[self.bound >= cutoff] = math.inf
             self._shrink(0.8 * self.most_nodes)
@@ -68,7 +80,7 @@ class Tree:
         tree, first = cls(), 1 + len(growth.bound) - len(growth.parent)
         tree.parent = np.concatenate([np.zeros(first), growth.parent + 1]).astype(np.int32)
         tree.steps = np.concatenate([np.zeros((first, 2)), growth.steps]).astype(np.int32)
-        tree.bound = np.append(math.inf, growth.bound)
+        tree.bound, tree.maker = np.append(math.inf, growth.bound), np.zeros_like(tree.parent)
         tree.lent[0] = np.arange(first), tree.bound[:first]  # keeps the task's own leaves in their places
         tree._shrink(first + most_nodes)
         return Growth(tree.parent[first:] - 1, tree.steps[first:], tree.bound[1:])
@@ -88,6 +100,7 @@ class Tree:
     def load(self, table: dict[str, Any]) -> None:
         self.parent, self.bound = np.array(table["parent"], np.int32), np.array(table["bound"], float)
         self.steps = np.column_stack([table["entry"], table["limit"]]).astype(np.int32)
+        self.maker = np.zeros_like(self.parent)
 
     def _paths(self, leaves: Nodes) -> list[Path]:
         ancestors: list[Nodes] = [leaves]
@@ -114,6 +127,7 @@ class Tree:
             reached = reached[~kept[reached]]
         position = (np.cumsum(kept) - 1).astype(np.int32)
         self.parent, self.steps, self.bound = position[self.parent[kept]], self.steps[kept], self.bound[kept]
+        self.maker = self.maker[kept]
         self.lent = {task: (position[leaves], bounds) for task, (leaves, bounds) in self.lent.items()}
 
     def _merge_highest(self) -> bool:

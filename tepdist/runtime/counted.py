@@ -61,6 +61,10 @@ class CountedSchedule:
     def has_room(self) -> bool:
         return len(self._tasks) < self.workers and self.left > 0
 
+    @property
+    def next(self) -> int:
+        return self._free[-1]
+
     def start(self, order: Order, task: Task) -> None:
         order = order._replace(slot=self._free.pop())
         self._tasks[order.ticket] = Assigned(order, task.strategy, cloudpickle.dumps(task), self.now, self.now)

@@ -114,7 +114,7 @@ class Driver:
                 if self.retries.waiting:
                     self._start(self.retries.waiting.popleft())
                     continue
-                standing = Standing(recorder.priced, recorder.bound, schedule.workers, schedule.left)
+                standing = Standing(recorder.priced, recorder.bound, schedule.workers, schedule.left, schedule.next)
                 task = self.planner.next_task(standing) if len(passed_over) < MOST_PASSED_OVER else None
                 if task is None:
                     return False

@@ -33,9 +33,13 @@ class TimedSchedule:
         pool = self.pool
         return len(pool.running) < self._most and bool(pool.idle if pool.hosts else pool.thread_is_free)
 
+    @property
+    def next(self) -> int:
+        """The worker that worked last has the warmest models."""
+        return self.pool.idle[-1] if self.pool.idle else THREAD
+
     def start(self, order: Order, task: Task) -> None:
-        worker = self.pool.idle[-1] if self.pool.idle else THREAD  # the one that worked last has the warmest models
-        self.pool.start(worker, order, task.strategy, task)
+        self.pool.start(self.next, order, task.strategy, task)
 
     def wait(self, seconds: float) -> list[Report]:
         reports = self.pool.wait(seconds)
