@@ -69,6 +69,10 @@ def test_workers_stay_with_the_search_when_the_proof_has_stalled_too():
     assert shares("balanced", 2, improving=False)["proof"] < 0.3
 
 
+def test_a_search_that_has_long_found_nothing_gives_way_to_a_proof_that_gains_slowly():
+    assert shares("balanced", 2, improving=False, reach=9e5)["proof"] > 0.7
+
+
 @pytest.mark.parametrize("failing", ["gaining", "proof"])
 def test_tasks_that_were_set_aside_cost_their_subsolver_no_workers(failing):
     assert shares("balanced", 2, improving=True, failing=failing)["proof"] == pytest.approx(0.2, abs=0.04)

@@ -239,13 +239,13 @@ def test_a_counted_proof_repeats_exactly(parameters):
     def steps():
         frontier, worker, seen = Frontier(study, 0, parameters), Counted(study), []
         while task := frontier.next_task(standing_of(frontier, worker)):
-            worker.run(task, frontier, 0.001 if parameters.compiled else 0.005)
+            worker.run(task, frontier, 0.02 + 0.001 * len(seen))
             seen.append((frontier.bound, frontier.solved, frontier.spent, worker.incumbent))
         return seen
 
-    study = garver()
+    study = garver(redispatch=True, security="n-1")
     first = steps()
-    assert len(first) > 3 and first[-1][0] == 200 and first == steps()
+    assert len(first) > 3 and first[-1][0] == 180 and first == steps()
 
 
 def test_a_root_that_outlasts_its_tasks_goes_on_where_it_stopped():

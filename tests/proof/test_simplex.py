@@ -58,8 +58,9 @@ def test_it_solves_the_nodes_of_a_dive_as_highs_does(options, monkeypatch):
 def test_highs_takes_over_where_it_proves_less_than_it_claims(claim, monkeypatch):
     solve, rng = compiled.CompiledNodeLP._solve, np.random.default_rng(0)
 
-    def failing(program, *arguments):
-        return (claim, -math.inf) if rng.random() < 0.3 else solve(program, *arguments)
+    def failing(program, domain, mode, *limits):
+        solved = solve(program, domain, mode, *limits)
+        return (claim, -math.inf) if rng.random() < 0.3 else solved
 
     monkeypatch.setattr(compiled.CompiledNodeLP, "_solve", failing)
     frontier = Frontier(Study(paper_case("garver6")), 0, COMPILED)

@@ -36,3 +36,14 @@ def test_a_full_tree_stays_small_and_its_nodes_still_tile_the_space_with_valid_b
         covered[first : last + 1] += 1
         assert bound == costs[first : last + 1].min()
     assert (covered == 1).all()
+
+
+def test_a_worker_is_lent_its_own_nodes_unless_others_are_far_lower():
+    def lent(handicap):
+        tree, steps = Tree(), np.array([(0, 0), (0, 1)])
+        for task, (worker, bounds) in enumerate([(1, [10, 11]), (1, [20, 21]), (2, [22, 23])]):
+            tree.lend(task, math.inf, 1, 1, worker)
+            tree.grow(task, Growth(np.zeros(2, int), steps, np.array([math.inf, *bounds])), math.inf)
+        return tree.lend(3, math.inf, 2, 1, 2, handicap)[1].tolist()
+
+    assert [lent(handicap) for handicap in (0, 2.5, 5)] == [[20, 21], [22, 20], [22, 23]]
