@@ -58,7 +58,7 @@ class SearchParameters:
         }
     )
     quick_overspending: float = 2.0
-    quick_moves: float = 10.0  # for each corridor, in a typical chain
+    quick_moves: float = 3.0  # for each corridor, in a typical chain
     quick_spread: float = 0.4  # of the lengths of chains, as a log-normal deviation
     detour_share: float = 0.5  # of a chain's length, for which a detour first sees false costs
     detour_noise: float = 0.3  # the most, on all of them
@@ -98,6 +98,7 @@ class SearchParameters:
     )
     elite: int = 10  # plans
     apart: float = 0.12  # two plans that differ by less than this share of their cost are kin; only the better stays
+    quick_apart: float = 0.05  # where grafts can join the best parts of near kin
     starts: int = 8  # relaxed plans that wait to be repaired
 
     def is_large(self, study: Study) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from functools import partial
 from typing import Any
 
@@ -39,9 +39,12 @@ class SearchPlanner(Planner):
         super().__init__(study, seed)
         self.parameters = parameters or SearchParameters()
         self._rng, self._alternatives = np.random.default_rng(seed), alternatives
-        self._elite, self._pace = Elite(study, self.parameters), Pace()
+        self._quick = self.parameters.is_quick(study) and not alternatives
+        apart = self.parameters.quick_apart if self._quick else self.parameters.apart
+        self._elite, self._pace = Elite(study, replace(self.parameters, apart=apart)), Pace()
         self._starts: list[Plan] = []
         self._untried: list[Plan] = []
+        self._descended: list[float] = []  # the costs of the elite at the last descent
 
     def subsolvers(self) -> list[Subsolver]:
         makers = {"repair-start": self._repair_start, "construct": self._construct, "descend": self._descend}
@@ -59,8 +62,7 @@ class SearchPlanner(Planner):
 
             return next_task
 
-        quick = self.parameters.is_quick(self.study) and not self._alternatives
-        weights = self.parameters.quick_weights if quick else self.parameters.weights
+        weights = self.parameters.quick_weights if self._quick else self.parameters.weights
         return [Subsolver(name, "plans", weight, offering(makers[name])) for name, weight in weights.items() if weight]
 
     def record(self, task: Task, findings: Findings, seconds: float) -> None:
@@ -116,6 +118,9 @@ class SearchPlanner(Planner):
     def _descend(self) -> Task | None:
         if not (members := self._elite.members):
             return None
+        before, self._descended = self._descended, [member.cost for member in members]
+        if self._quick and before == self._descended:
+            return self._detour()  # there is nothing new to graft
         length = 1.0 if self._regional else 0.3
         return self._chain("descend", members[0].plan, self.parameters.cold, length)
 

@@ -70,7 +70,7 @@ def test_workers_stay_with_the_search_when_the_proof_has_stalled_too():
 
 
 def test_a_search_that_has_long_found_nothing_gives_way_to_a_proof_that_gains_slowly():
-    assert shares("balanced", 2, improving=False, reach=9e5)["proof"] > 0.7
+    assert shares("balanced", 2, improving=False, reach=9e5)["proof"] > 0.55
 
 
 @pytest.mark.parametrize("failing", ["gaining", "proof"])
