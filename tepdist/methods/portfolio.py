@@ -16,7 +16,7 @@ from tepdist.search.planner import SearchPlanner
 FOCUSES = {
     "plans": SchedulerParameters(least={"plans": 0.75, "bound": 0.05}),
     "balanced": SchedulerParameters(),
-    "proof": SchedulerParameters(least={"plans": 0.02, "bound": 0.5}, worth={"plans": 2.0, "bound": 1.0}),
+    "proof": SchedulerParameters(least={"plans": 0.02, "bound": 0.5}, worth={"plans": 2.0, "bound": 1.0}, opening=0.25),
 }
 
 TINY_SECONDS = 1.5

@@ -23,8 +23,9 @@ class SchedulerParameters:
     worth: dict[str, float] = field(default_factory=lambda: {"plans": 10.0, "bound": 1.0})
     hope: float = 0.01
     memory: float = 0.3  # a gain fades by a factor of e in this share of the time so far
+    opening: float = 0.5  # the least share of plans during the `grace`, if there are workers for both goals
     patience: float = 2.0  # times the seconds up to its last gain and `grace`, for which a planner keeps its weights
-    grace: float = 5.0
+    grace: float = 5.0  # seconds for each worker
     faded: float = 0.15  # of those weights, what it keeps for ever
     most_owed: float = 20.0  # seconds for each worker; older debts are forgotten, so that new shares soon take effect
     head_start: float = 0.0  # seconds for the bound, before any plan is sought
@@ -171,7 +172,10 @@ class Scheduler(Planner):
         weights = [one.subsolver.weight * self._freshness(one) for one in accounts]
         totals = {goal: sum(w for w, its in zip(weights, goals, strict=True) if its == goal) for goal in goals}
         parts = [weight / totals[goal] for weight, goal in zip(weights, goals, strict=True)]
-        floors = [part * parameters.least[goal] for part, goal in zip(parts, goals, strict=True)]
+        least = dict(parameters.least)
+        if self._workers > 1 and self._spent < parameters.grace * self._workers:  # the first bounds gain much, cheaply
+            least["plans"] = max(least["plans"], parameters.opening)
+        floors = [part * least[goal] for part, goal in zip(parts, goals, strict=True)]
         scores = [
             parameters.worth[goal] * (part * parameters.hope * self._freshness(one) + one.gain)
             for one, part, goal in zip(accounts, parts, goals, strict=True)
