@@ -14,10 +14,12 @@ from tepdist.methods import make_planner
 from tepdist.models.relaxation import Relaxation
 from tepdist.problem.study import Study
 from tepdist.problem.work import OPTIMAL_GAP
+from tepdist.proof.frontier import Frontier
 from tepdist.verify.check import cost_if_holds
 from tests.inline import InlineWorker, drive, is_proved
 from tests.networks import paper_case
 from tests.oracle import by_investment
+from tests.proof.studies import COMPILED
 from tests.tiny import tiny_study
 
 FAULTS = Path(__file__).parent / "faults"
@@ -92,6 +94,13 @@ def solved(study, method):
 def test_each_method_proves_the_optimum_in_any_units(seed, method):
     study = stretched_study(seed)
     assert solved(study, method)[0] == pytest.approx(least_checked_cost(study), rel=OPTIMAL_GAP, abs=0)
+
+
+@pytest.mark.parametrize("seed", sorted({*SEEDS, *ONCE_WRONG}))
+def test_the_compiled_simplex_proves_the_optimum_in_any_units(seed):
+    worker = drive(frontier := Frontier(study := stretched_study(seed), 0, COMPILED))
+    assert is_proved(frontier, worker)
+    assert worker.incumbent == pytest.approx(least_checked_cost(study), rel=OPTIMAL_GAP, abs=0)
 
 
 @pytest.mark.parametrize("method", METHODS[:3])

@@ -7,10 +7,11 @@ from tepdist.problem.study import Study
 from tepdist.problem.work import Alternatives
 from tepdist.proof.alternatives import Lister
 from tepdist.proof.frontier import Frontier
+from tepdist.proof.parameters import TUNED
 from tests.inline import drive
 from tests.networks import paper_case
 from tests.oracle import brute_force, plans_up_to
-from tests.proof.studies import studies
+from tests.proof.studies import COMPILED, studies
 
 
 def lean(plans, ceiling):
@@ -24,7 +25,7 @@ def lean(plans, ceiling):
 
 
 def offered(study, alternatives):
-    lister, worker = Lister(study, 0, alternatives), drive(Frontier(study))
+    lister, worker = Lister(study, 0, alternatives, COMPILED if study.outages else TUNED), drive(Frontier(study))
     drive(lister, worker=worker)
     assert lister.listed_all == (worker.incumbent < math.inf) != lister.listing
     assert lister.bound == 0
